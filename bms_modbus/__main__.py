@@ -1,0 +1,3 @@
+from bms_modbus.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""What a battery is, whichever BMS reports it. No I/O."""

@@ -1,0 +1,43 @@
+"""Figures for the whole pack. Each is None when a value that it needs is stale."""
+
+from collections.abc import Sequence
+
+from bms_modbus.battery.snapshot import Snapshot, Wiring
+
+
+def module_voltage(snapshot: Snapshot, index: int) -> float | None:
+    module, cells = snapshot.modules[index], snapshot.cells[index]
+    if module and module.voltage is not None:
+        return module.voltage
+    return None if cells is None else sum(cells)
+
+
+def pack_voltage(snapshot: Snapshot, wiring: Wiring) -> float | None:
+    voltages = [module_voltage(snapshot, index) for index in range(len(snapshot.layout))]
+    return _combine(voltages, add=wiring == "series")
+
+
+def pack_current(snapshot: Snapshot, wiring: Wiring) -> float | None:
+    currents = [module.current if module else None for module in snapshot.modules]
+    return _combine(currents, add=wiring == "parallel")
+
+
+def all_cells(snapshot: Snapshot) -> list[float] | None:
+    """Every cell's voltage, in the order of their numbers."""
+    if not snapshot.layout or None in snapshot.cells:
+        return None
+    return [voltage for cells in snapshot.cells for voltage in cells or ()]
+
+
+def all_temperatures(snapshot: Snapshot) -> list[float] | None:
+    if not snapshot.layout or not all(snapshot.modules):
+        return None
+    return [degrees for module in snapshot.modules if module for degrees in module.temperatures]
+
+
+def _combine(values: Sequence[float | None], *, add: bool) -> float | None:
+    """Their sum, or else their mean: each module then measures the same quantity."""
+    known = [value for value in values if value is not None]
+    if not known or len(known) < len(values):
+        return None
+    return sum(known) if add else sum(known) / len(known)

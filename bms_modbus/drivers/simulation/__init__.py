@@ -1,0 +1,1 @@
+"""What all simulated devices share: the cells, the line and its faults."""

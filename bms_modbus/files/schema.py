@@ -1,0 +1,170 @@
+"""Field types for documents, and validation errors that name file, line, cause and mend."""
+
+import math
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo
+from pydantic_core import ErrorDetails
+
+from bms_modbus.errors import did_you_mean, quoted
+from bms_modbus.files.document import Document, Location, decimal_comma_message
+
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII)
+_HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+")
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
+
+
+def parse_number(value: object) -> int | float:
+    """Decimal (also with leading zeros or an exponent) or hexadecimal. Whole numbers stay exact."""
+    text = str(value).strip().lower().replace("\N{MINUS SIGN}", "-")
+    if len(text) <= 40:
+        if _HEXADECIMAL.fullmatch(text):
+            return int(text, 16)
+        if _DECIMAL.fullmatch(text) and math.isfinite(float(text)):
+            exact = Decimal(text)
+            return int(exact) if exact == int(exact) else float(exact)
+        if re.fullmatch(r"[+-]?[\d.]*,[\d.,]+", text):
+            raise ValueError(decimal_comma_message(text))
+    raise ValueError(f"{_cite(value)} is not a number; write one such as 12, 0.5 or 0x0A, no unit")
+
+
+def parse_integer(value: object) -> int:
+    number = parse_number(value)
+    if not isinstance(number, int):
+        raise ValueError(f"{quoted(value)} has a fraction; write a whole number")
+    return number
+
+
+def parse_boolean(value: object) -> bool:
+    truth = _TRUTHS.get(str(value).strip().lower())
+    if truth is None:
+        raise ValueError(f"{_cite(value)} is neither true nor false; write one of them")
+    return truth
+
+
+def _cite(value: object) -> str:
+    return "an empty value" if value is None else quoted(value)
+
+
+def _beside_document(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise ValueError(f"{_cite(value)} is not a path; name a file")
+    return folder_of(info) / Path(value).expanduser()
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    """Where the paths of the document under validation start from."""
+    return Path(info.context["folder"]) if info.context else Path()
+
+
+Integer = Annotated[int, BeforeValidator(parse_integer)]
+Number = Annotated[float, BeforeValidator(parse_number)]
+ExactNumber = Annotated[int | float, BeforeValidator(parse_number)]
+Boolean = Annotated[bool, BeforeValidator(parse_boolean)]
+RelativePath = Annotated[Path, BeforeValidator(_beside_document)]
+# Annotations: a word in any letter case, and a list that may be written as its only item.
+AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class FieldError(ValueError):
+    """Raised by a model's validator to blame one of its fields, and so that field's line."""
+
+    def __init__(self, location: Location, message: str) -> None:
+        super().__init__(message)
+        self.location = location
+
+
+def format_version(newest: int) -> BeforeValidator:
+    """Annotation for the `format` field of a versioned file."""
+
+    def check(value: object) -> int:
+        version = parse_integer(value)
+        if not 1 <= version <= newest:
+            raise ValueError(
+                f"version {version} is unknown to this release, whose newest is {newest}; "
+                "upgrade bms-modbus"
+            )
+        return version
+
+    return BeforeValidator(check)
+
+
+S = TypeVar("S", bound=Schema)
+
+
+def validate(schema: type[S], document: Document) -> S:
+    if document.root is None:
+        raise document.error((), f"it is empty; expected fields: {', '.join(schema.model_fields)}")
+    try:
+        return schema.model_validate(document.root, context={"folder": document.path.parent})
+    except ValidationError as error:
+        location, message = explain(schema, error)
+        field = next((part for part in reversed(location) if _is_field(part)), None)
+        raise document.error(location, f"{field}: {message}" if field else message) from None
+
+
+def explain(schema: type[Schema], error: ValidationError) -> tuple[Location, str]:
+    """The one error worth showing: where it is, its cause and its mend."""
+    details = error.errors(include_url=False)
+    # A misspelt field is also reported as missing, which would not help.
+    first = next((item for item in details if item["type"] == "extra_forbidden"), details[0])
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, FieldError):
+        return (*first["loc"], *cause.location), str(cause)
+    return first["loc"], str(cause) if cause else _message(schema, first)
+
+
+def _is_field(part: str | int) -> bool:
+    return isinstance(part, str) and part != "[key]"
+
+
+def _message(schema: type[Schema], error: ErrorDetails) -> str:
+    kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    if kind == "extra_forbidden":
+        return _unknown_field(schema, error["loc"])
+    if kind == "missing":
+        return "missing; add it"
+    if kind == "literal_error":
+        expected = context["expected"]
+        mend = did_you_mean(str(given), re.findall("'(.*?)'", expected), f"use {expected}")
+        return f"{_cite(given)} is unknown{mend}"
+    if kind in ("model_type", "dict_type"):
+        return f"{_cite(given)} does not fit; write fields here, as `name: value`"
+    if kind in ("list_type", "tuple_type"):
+        return f"{_cite(given)} does not fit; write a list, with `- ` before each item"
+    if kind == "string_type":
+        return f"{_cite(given)} does not fit; write text, in quotes if it has brackets or a colon"
+    return f"{_cite(given)} does not fit; {re.sub('^[A-Za-z]+ should', 'it should', error['msg'])}"
+
+
+def _unknown_field(schema: type[Schema], location: Location) -> str:
+    name = str(location[-1])
+    sections = dict(_sections(schema, ()))
+    here = tuple(str(part) for part in location[:-1] if isinstance(part, str))
+    while here not in sections:
+        here = here[:-1]
+    fields = sections[here]
+    homes = [".".join(path) or "the top level" for path, own in sections.items() if name in own]
+    if homes:
+        return f"unknown field here; it belongs under {homes[0]}"
+    return "unknown field" + did_you_mean(name, fields, f"use one of {', '.join(fields)}")
+
+
+def _sections(kind: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], list[str]]]:
+    """Every model within a type, by the fields that lead to it, with its own fields."""
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        yield path, list(kind.model_fields)
+        for name, field in kind.model_fields.items():
+            yield from _sections(field.annotation, (*path, name))
+    for inner in get_args(kind):
+        yield from _sections(inner, path)

@@ -1,0 +1,48 @@
+"""Bytes to text, for UTF-8, UTF-16, UTF-32 and Windows-1252."""
+
+import codecs
+from pathlib import Path
+
+from bms_modbus.errors import FileError
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text, with every kind of line end as a line feed."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(path, None, f"cannot read it: {cause}; check the path") from None
+    if len(raw) > max_bytes:
+        raise FileError(path, None, f"larger than the limit of {max_bytes:,} bytes; split it")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise FileError(path, line, "this is not readable text; save it as UTF-8") from None
+    # DOS tools end a file with Ctrl-Z, and some editors add a second mark.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    # UTF-16 without a mark: the zero half of each ASCII character gives it away.
+    even, odd = raw[0:200:2].count(0), raw[1:200:2].count(0)
+    if max(even, odd) > len(raw[:200]) // 4:
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")

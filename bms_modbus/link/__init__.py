@@ -1,0 +1,1 @@
+"""Serial ports, and exchanging frames over them."""

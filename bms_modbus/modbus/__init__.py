@@ -1,0 +1,1 @@
+"""Modbus request handling, listeners and access rules."""

@@ -1,0 +1,1 @@
+"""Register maps: their schema, value coding, image and list."""
