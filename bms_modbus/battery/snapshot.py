@@ -19,6 +19,7 @@ class Part(IntFlag):
     EVENTS = 4
     CONFIG = 8
     DATA = 16
+    SOC = 32  # stale only on a BMS that has reported one
 
 
 @dataclass(frozen=True, slots=True)

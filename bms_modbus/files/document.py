@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import yaml
 
-from bms_modbus.errors import FileError, quoted
+from bms_modbus.errors import FileError, InputError, quoted
 from bms_modbus.files.text import read_text
 
 MAX_BYTES = 1024 * 1024
@@ -41,7 +41,7 @@ class Document:
             location = location[:-1]
         return self.lines.get(location, 1)
 
-    def error(self, location: Location, message: str) -> FileError:
+    def error(self, location: Location, message: str) -> InputError:
         return FileError(self.path, self.line(location), message)
 
 
@@ -147,7 +147,9 @@ class _Builder:
         value_event = None
         for event in self._until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
-                raise self._error(event, "a key has to be plain text; quote text that starts with {")
+                raise self._error(
+                    event, "a key has to be plain text; quote text that starts with {"
+                )
             self._refuse_decimal_comma(value_event, event)
             key = event.value.strip()
             here = (*location, key)
@@ -164,7 +166,9 @@ class _Builder:
         for base in bases if isinstance(bases, list) else [bases]:
             if not isinstance(base, dict):
                 line = self.lines[(*location, "<<")]
-                raise FileError(self._path, line, "<< merges mappings only; give it an alias of one")
+                raise FileError(
+                    self._path, line, "<< merges mappings only; give it an alias of one"
+                )
             mapping = base | mapping
         return mapping
 

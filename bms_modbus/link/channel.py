@@ -1,0 +1,167 @@
+"""Frames to and from one BMS, with one request in flight."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from structlog.typing import FilteringBoundLogger
+
+from bms_modbus.link.errors import BadReplyError, Fault, LinkError, ReplyTimeoutError
+from bms_modbus.link.frames import FrameFinder, FrameFormat
+from bms_modbus.link.opening import PortSettings
+from bms_modbus.link.port import Port, open_port
+
+# Bounds on what a device that never stops talking can cost: frames kept, and time waited.
+_MAX_UNREAD_FRAMES = 64
+_MAX_REPLY_BYTES = 70_000
+
+
+@dataclass
+class Counters:
+    requests: int = 0
+    timeouts: int = 0
+    bad_replies: int = 0
+
+
+class Channel:
+    """Hold `turn` from a `send` to the end of its reply. It is a queue: first come, first served.
+
+    Every method but `close` raises LinkError once the port is lost.
+    """
+
+    def __init__(
+        self,
+        settings: PortSettings,
+        frame_format: FrameFormat,
+        timeout: float,
+        log: FilteringBoundLogger,
+    ) -> None:
+        self.settings = settings
+        self.timeout = timeout
+        self.log = log
+        self.turn = asyncio.Lock()
+        self.counters = Counters()
+        self.lost = asyncio.Event()
+        self.sent_at = 0.0
+        self._format = frame_format
+        self._tracing = log.is_enabled_for(logging.DEBUG)
+        self._port: Port | None = None
+        self._loss = LinkError(Fault.PORT_FAILED, f"port {settings.name} is closed")
+        self._finder = FrameFinder(frame_format)
+        self._unread: deque[bytes] = deque(maxlen=_MAX_UNREAD_FRAMES)
+        self._waiter: asyncio.Future[None] | None = None
+        self._damaged_before = 0
+        self._wire_bytes = 0  # of the request in flight, and of what may be its reply
+        self._noise_bytes = 0  # since the last intact frame
+
+    @property
+    def is_open(self) -> bool:
+        return self._port is not None and not self.lost.is_set()
+
+    async def open(self) -> None:
+        await self.close()
+        self.lost.clear()
+        self._finder = FrameFinder(self._format)
+        self._unread.clear()
+        self._port = await open_port(self.settings, self._on_data, self._on_lost)
+
+    async def close(self) -> None:
+        port, self._port = self._port, None
+        self._wake()
+        if port:
+            await port.close()
+
+    def take_unread(self) -> list[bytes]:
+        """Frames that nobody waited for. They cannot answer a request that is yet to be sent."""
+        frames = list(self._unread)
+        self._unread.clear()
+        return frames
+
+    def send(self, frame: bytes) -> None:
+        """Put a frame on the line and start the time limit for its reply."""
+        if not self._port or self.lost.is_set():
+            raise self._failure()
+        if self._tracing:
+            self.log.debug("to BMS", frame=self._format.redact(frame).hex(" ").upper())
+        self.counters.requests += 1
+        self.sent_at = time.monotonic()
+        self._wire_bytes = len(frame)
+        self._damaged_before = self._finder.damaged
+        self._port.write(frame)
+
+    async def receive(self, *, despite_damage: bool = False) -> bytes:
+        """The next intact frame. Call again to skip one: the time limit runs from `send`."""
+        while not self._unread:
+            if not self.is_open:
+                raise self._failure()
+            if self._finder.damaged > self._damaged_before and not despite_damage:
+                raise self.reject("the reply was damaged")
+            allowed = self.timeout + self.settings.wire_time(self._wire_bytes)
+            left = self.sent_at + allowed - time.monotonic()
+            if left <= 0:
+                self.counters.timeouts += 1
+                raise ReplyTimeoutError(f"no reply within {self.timeout:g} s")
+            await self._wait(left)
+        return self._unread.popleft()
+
+    def reject(self, cause: object) -> BadReplyError:
+        """Count a reply that cannot be used, and make the error to raise for it."""
+        self.counters.bad_replies += 1
+        return BadReplyError(str(cause))
+
+    def unanswered(self, *, looped_back: bool = False) -> LinkError:
+        """The error for a BMS that does not answer, by what was heard instead."""
+        where = f"{self.settings.name} at {self.settings.baud} baud"
+        noise, self._noise_bytes = self._noise_bytes, 0
+        if looped_back:
+            return LinkError(
+                Fault.LOOPED_BACK,
+                f"{where} only echoes our own requests: TX is looped back to RX, or the adapter "
+                "echoes and no BMS answers; check the wiring",
+            )
+        if noise:
+            return LinkError(
+                Fault.GARBLED,
+                f"only garbage arrives on {where}; check the baud rate (--baud) and --driver",
+            )
+        return LinkError(
+            Fault.SILENT,
+            f"no answer from the BMS on {where}; check its power, the wiring (TX to RX), "
+            "the baud rate (--baud) and --driver",
+        )
+
+    def _failure(self) -> LinkError:
+        # A new one each time: an exception that is raised again grows its traceback.
+        return LinkError(self._loss.fault, str(self._loss))
+
+    async def _wait(self, seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        self._waiter = loop.create_future()
+        timer = loop.call_later(max(seconds, 0.001), self._wake)
+        try:
+            await self._waiter
+        finally:
+            timer.cancel()
+
+    def _wake(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+
+    def _on_data(self, data: bytes) -> None:
+        frames = self._finder.feed(data)
+        self._noise_bytes = 0 if frames else self._noise_bytes + len(data)
+        if frames or self._finder.mid_frame:
+            self._wire_bytes = min(self._wire_bytes + len(data), _MAX_REPLY_BYTES)
+        if self._tracing:
+            for frame in frames:
+                self.log.debug("from BMS", frame=self._format.redact(frame).hex(" ").upper())
+        self._unread.extend(frames)
+        if frames or self._finder.damaged > self._damaged_before:
+            self._wake()
+
+    def _on_lost(self, error: LinkError) -> None:
+        self._loss = error
+        self.lost.set()
+        self._wake()

@@ -1,0 +1,87 @@
+"""Finding length-prefixed, unescaped frames in a byte stream. No I/O."""
+
+from bisect import insort
+from collections.abc import Callable
+from dataclasses import dataclass
+
+# Each byte is checksummed at most once for each open candidate, which keeps the time linear.
+MAX_CANDIDATES = 16
+
+
+@dataclass(frozen=True)
+class FrameFormat:
+    start: bytes
+    header_size: int
+    # A frame's whole size from its header, or None if no frame begins like that.
+    size_of: Callable[[bytes], int | None]
+    is_intact: Callable[[bytes], bool]
+    # A frame as it may be logged. Bytes outside intact frames never are.
+    redact: Callable[[bytes], bytes] = bytes
+
+
+class FrameFinder:
+    """Takes every start marker for a candidate, and yields whichever is first complete and intact.
+
+    So a false start with a large length hides nothing behind it, and the result does not depend
+    on how the stream is cut into chunks.
+    """
+
+    def __init__(self, frame_format: FrameFormat) -> None:
+        self.damaged = 0  # candidates that failed their check with no other still open
+        self._format = frame_format
+        self._buffer = bytearray()
+        self._dropped = 0  # the stream position of the buffer's first byte
+        self._scanned = 0  # the stream position at which the search for a marker resumes
+        self._candidates: list[tuple[int, int]] = []  # stream positions (end, begin), sorted
+
+    @property
+    def mid_frame(self) -> bool:
+        return bool(self._candidates)
+
+    def feed(self, data: bytes) -> list[bytes]:
+        self._buffer += data
+        frames = []
+        header_size = self._format.header_size
+        received = self._dropped + len(self._buffer)
+        while True:
+            begin = self._next_marker(received)
+            header_end = begin + header_size
+            if self._candidates and self._candidates[0][0] <= min(header_end - 1, received):
+                if frame := self._settle_first():
+                    frames.append(frame)
+            elif header_end <= received:
+                self._open(begin, self._slice(begin, header_end))
+            else:
+                break
+        keep_from = min([self._scanned, *(begin for _, begin in self._candidates)])
+        del self._buffer[: keep_from - self._dropped]
+        self._dropped = keep_from
+        return frames
+
+    def _next_marker(self, received: int) -> int:
+        start = self._format.start
+        found = self._buffer.find(start, self._scanned - self._dropped)
+        if found < 0:
+            self._scanned = max(self._scanned, received - len(start) + 1)
+            return received
+        self._scanned = self._dropped + found
+        return self._scanned
+
+    def _slice(self, begin: int, end: int) -> bytes:
+        return bytes(self._buffer[begin - self._dropped : end - self._dropped])
+
+    def _open(self, begin: int, header: bytes) -> None:
+        self._scanned = begin + 1
+        if size := self._format.size_of(header):
+            insort(self._candidates, (begin + size, begin))
+            del self._candidates[MAX_CANDIDATES:]
+
+    def _settle_first(self) -> bytes | None:
+        end, begin = self._candidates.pop(0)
+        frame = self._slice(begin, end)
+        if self._format.is_intact(frame):
+            self._candidates.clear()
+            self._scanned = max(self._scanned, end)
+            return frame
+        self.damaged += not self._candidates
+        return None
