@@ -1,0 +1,95 @@
+"""What the gateway asks of a driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bms_modbus.battery.snapshot import Part, Reading, Value
+from bms_modbus.drivers.simulation.device import Device
+from bms_modbus.files.schema import Schema
+from bms_modbus.link.channel import Channel
+from bms_modbus.link.errors import ReplyError
+from bms_modbus.link.frames import FrameFormat
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Something to poll. Each goes stale on its own, and is known by identity."""
+
+    kind: str
+    provides: Part
+    module: int | None = None  # from 0, where one kind is asked once for each module
+    interval: float = 0  # the least seconds from one asking to the next; 0 is every poll
+    retry_after: float = 2  # the same once it keeps failing
+    background: bool = False  # takes so long that a poll must not wait for it
+
+
+Change = tuple[str, Value]
+Publish = Callable[[Request, Reading], None]
+
+
+class WriteRefusedError(Exception):
+    """The BMS answered, and said no or holds another value."""
+
+
+class Driver(ABC):
+    """One conversation with a BMS, over a channel that the gateway opens and closes.
+
+    Polls, background polls and writes come from separate tasks: hold `channel.turn` for each
+    exchange, and not across a long pause. Any coroutine may raise LinkError.
+    """
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        # The cell count of each module. When it changes, the gateway drops the poll under way.
+        self.layout: tuple[int, ...] = ()
+        # In the order of asking. Replace it only together with `layout`.
+        self.requests: Sequence[Request] = ()
+
+    @abstractmethod
+    async def connect(self) -> None:
+        """Make contact by harmless reads, and set `layout` and `requests`."""
+
+    @abstractmethod
+    async def read_once(self, request: Request) -> Reading:
+        """One try, which raises ReplyError if it fails."""
+
+    @abstractmethod
+    async def write(self, changes: Sequence[Change], publish: Publish) -> None:
+        """Change config keys in order, and stop at the first that the BMS does not then hold.
+
+        Hands every read-back to `publish`, as the whole reading of the request that provides the
+        key, and has read back all it sent when it returns or raises WriteRefusedError. After
+        ReplyError or LinkError the gateway takes the config for unknown until it is read again.
+        """
+
+    def can_write(self, key: str) -> bool:
+        """Whether this driver would ever send the key, whatever a map says."""
+        return True
+
+    async def keep_alive(self) -> float:
+        """Called while there is nothing to poll. Returns the seconds until it is next needed."""
+        return float("inf")
+
+    async def leave(self) -> None:  # noqa: B027 - a protocol may have nothing to say
+        """The last words before the port closes."""
+
+    async def read(self, request: Request, attempts: int) -> Reading:
+        for _ in range(attempts - 1):
+            try:
+                return await self.read_once(request)
+            except ReplyError as error:
+                self.channel.log.debug("asking again", request=request.kind, cause=str(error))
+        return await self.read_once(request)
+
+
+@dataclass(frozen=True)
+class DriverKind:
+    name: str  # also that of its folder and of its map
+    baud: int
+    timeout: float
+    replies: FrameFormat
+    options: type[Schema]
+    driver: Callable[[Channel, Any], Driver]  # takes an instance of `options`
+    device: type[Device]
