@@ -1,0 +1,173 @@
+"""Keeps a battery's image in step with its values, encoding only those that changed."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+from bms_modbus.battery.snapshot import Value
+from bms_modbus.registers.coding import BIT_OFF, Coding, IntegerCoding
+from bms_modbus.registers.image import GAP, SERVED, STALE, Image, View
+from bms_modbus.registers.points import MIRRORS, Point, RegisterMap, Table
+from bms_modbus.registers.sources import family_of
+from bms_modbus.registers.values import Values
+
+OnStale: TypeAlias = Literal["exception", "marker", "hold"]
+
+_TABLES = tuple(Table)
+_LONGEST_READ = 2000
+# Where a source goes: the table's position in _TABLES, the bytes there, and how to fill them.
+_Slot: TypeAlias = tuple[int, slice, Coding]
+
+
+class _Plan:
+    """All that follows from the map alone. Batteries with the same map share it."""
+
+    def __init__(self, register_map: RegisterMap) -> None:
+        self.slots: dict[str, list[_Slot]] = {}
+        self.bit_fields: list[Point] = []
+        ends = [0, 0]  # of the registers and of the bits: a table is as long as its mirror
+        for point in register_map.points:
+            ends[point.entry.table.is_bits] = max(ends[point.entry.table.is_bits], point.end)
+        sizes = [ends[table.is_bits] + _LONGEST_READ for table in _TABLES]
+        self.states = [bytearray([GAP]) * size for size in sizes]
+        self.blanks = [
+            bytearray(BIT_OFF if table.is_bits else b"\0\0") * size
+            for table, size in zip(_TABLES, sizes, strict=True)
+        ]
+        for point in register_map.points:
+            self._add(point)
+        # Of each writable table, the addresses at which it hides the inputs that it mirrors.
+        self.own_spans = {
+            mirror: _merged(
+                [point for point in register_map.points if point.entry.table is mirror]
+                + [point for point in register_map.shadowed if point.entry.table is inputs]
+            )
+            for inputs, mirror in MIRRORS.items()
+            if register_map.mirror_inputs
+        }
+
+    def _add(self, point: Point) -> None:
+        slot = index, where, coding = _slot(point)
+        self.states[index][point.address : point.end] = bytes([SERVED]) * coding.width
+        self.blanks[index][where] = coding.encode(point.entry.constant)
+        if point.bits:
+            self.bit_fields.append(point)
+        elif point.source:
+            self.slots.setdefault(point.source, []).append(slot)
+
+
+_plan_for = lru_cache(maxsize=64)(_Plan)
+
+
+def _slot(point: Point) -> _Slot:
+    table = point.entry.table
+    where = slice(point.address * table.step, point.end * table.step)
+    return _TABLES.index(table), where, point.entry.coding
+
+
+def _merged(points: list[Point]) -> list[tuple[int, int]]:
+    spans: list[tuple[int, int]] = []
+    for start, end in sorted((point.address, point.end) for point in points):
+        if spans and start <= spans[-1][1]:
+            spans[-1] = (spans[-1][0], max(end, spans[-1][1]))
+        else:
+            spans.append((start, end))
+    return spans
+
+
+class Encoder:
+    def __init__(self, register_map: RegisterMap, on_stale: OnStale = "exception") -> None:
+        self._map = register_map
+        self._plan = _plan_for(register_map)
+        self._on_stale = on_stale
+        self._data = [bytearray(blank) for blank in self._plan.blanks]
+        self._values = Values()
+        self._status: Mapping[str, Value] = {}
+        self._held: set[str] = set()  # stale sources whose last value may still be in the data
+        self._staleness: object = None
+        self._states: dict[Table, bytes] = {}
+        self.set_values(self._values)
+
+    def set_values(self, values: Values) -> None:
+        """What the BMS says."""
+        previous, self._values = self._values, values
+        self._encode_changes(previous.known, values.known)
+        gone = (previous.known.keys() | self._held) - values.known.keys()
+        self._held = {source for source in gone if values.is_stale(source)}
+        for source in gone:
+            self._blank(source, stale=source in self._held)
+        self._mark_stale(values)
+
+    def set_status(self, status: Mapping[str, Value]) -> None:
+        """What the gateway itself knows, which is never stale."""
+        previous, self._status = self._status, status
+        self._encode_changes(previous, status)
+        for source in previous.keys() - status.keys():
+            self._blank(source, stale=False)
+
+    def image(self) -> Image:
+        for point in self._plan.bit_fields:
+            self._encode_bit_field(point)
+        data = self._as_read(self._data, per_address=False)
+        views = {table.read_function: View(data[table], self._states[table]) for table in _TABLES}
+        return Image(views, self._map.gaps_are_errors)
+
+    def _encode_changes(self, old: Mapping[str, Value], new: Mapping[str, Value]) -> None:
+        data, slots = self._data, self._plan.slots
+        for source, value in new.items():
+            if value != old.get(source):
+                for index, where, coding in slots.get(source, ()):
+                    data[index][where] = coding.encode(value)
+
+    def _blank(self, source: str, *, stale: bool) -> None:
+        for index, where, coding in self._plan.slots.get(source, ()):
+            # A bit has no marker, and an alarm that drops to 0 would be a lie.
+            if not (stale and (self._on_stale == "hold" or _TABLES[index].is_bits)):
+                self._data[index][where] = coding.no_value
+
+    def _encode_bit_field(self, point: Point) -> None:
+        index, where, coding = _slot(point)
+        assert isinstance(coding, IntegerCoding)
+        if any(map(self._values.is_stale, point.sources)):
+            if self._on_stale != "hold":
+                self._data[index][where] = coding.no_value
+            return
+        states = [
+            (bit, self._values.known.get(source, self._status.get(source)))
+            for bit, sources in (point.bits or {}).items()
+            for source in sources
+        ]
+        absent = all(state is None for _, state in states)
+        raw = sum({1 << bit for bit, state in states if state})
+        self._data[index][where] = coding.no_value if absent else coding.encode_bits(raw)
+
+    def _mark_stale(self, values: Values) -> None:
+        families = values.stale_families
+        spared = {name for name in values.known if family_of(name) in families} if families else ()
+        staleness = (values.stale_sources, families, spared)
+        if staleness == self._staleness:
+            return
+        self._staleness = staleness
+        states = [bytearray(served) for served in self._plan.states]
+        for point in self._stale_points(values):
+            table, width = point.entry.table, point.entry.coding.width
+            states[_TABLES.index(table)][point.address : point.end] = bytes([STALE]) * width
+        self._states = self._as_read(states, per_address=True)
+
+    def _stale_points(self, values: Values) -> Iterable[Point]:
+        if self._on_stale == "exception":
+            by_source = self._map.by_source
+            suspects = by_source if values.stale_families else values.stale_sources
+            for source in filter(values.is_stale, suspects):
+                yield from by_source.get(source, ())
+
+    def _as_read(self, tables: list[bytearray], *, per_address: bool) -> dict[Table, bytes]:
+        """Each table as its read function sees it: the writable ones lie on top of the inputs."""
+        own = dict(zip(_TABLES, tables, strict=True))
+        for inputs, mirror in MIRRORS.items():
+            if mirror in self._plan.own_spans:
+                step, merged = 1 if per_address else mirror.step, bytearray(own[inputs])
+                for start, end in self._plan.own_spans[mirror]:
+                    merged[start * step : end * step] = own[mirror][start * step : end * step]
+                own[mirror] = merged
+        return {table: bytes(content) for table, content in own.items()}

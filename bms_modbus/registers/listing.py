@@ -1,0 +1,122 @@
+"""The register list of a map, for people and for import into other tools."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from bms_modbus.errors import printable
+from bms_modbus.registers.points import Entry, Point, RegisterMap, Table
+
+_REFERENCE_DIGITS = {Table.COIL: 0, Table.DISCRETE: 1, Table.INPUT: 3, Table.HOLDING: 4}
+_COLUMNS = ("Address", "Reference", "Name", "Type", "Scale", "Unit", "Access", "Meaning")
+_MARKUP = re.compile(r"[\\`*|<>\[\]&]")
+
+
+def reference(table: Table, address: int) -> str:
+    """As PLCs number it, from 1: five digits where they suffice, else six."""
+    return f"{_REFERENCE_DIGITS[table]}{address + 1:0{4 if address < 9999 else 5}}"
+
+
+def meaning(point: Point, description: str) -> str:
+    codes = [f"{code} {label}" for code, label in point.entry.coding.labels.items()]
+    codes += [f"bit {bit} {' or '.join(sources)}" for bit, sources in (point.bits or {}).items()]
+    return ": ".join(filter(None, (description, ", ".join(codes))))
+
+
+def record(point: Point) -> dict[str, Any]:
+    entry, coding = point.entry, point.entry.coding
+    return {
+        "table": entry.table.value,
+        "address": point.address,
+        "reference": reference(entry.table, point.address),
+        "name": point.name,
+        "type": coding.type,
+        "length": coding.width,
+        "scale": coding.scale,
+        "offset": coding.offset,
+        "unit": entry.unit,
+        "access": "rw" if entry.writable else "r",
+        "min": entry.minimum,
+        "max": entry.maximum,
+        "source": point.source,
+        "description": meaning(point, point.description),
+    }
+
+
+def as_json(register_map: RegisterMap) -> str:
+    return "[\n" + ",\n".join(json.dumps(record(point)) for point in register_map.points) + "\n]\n"
+
+
+def as_csv(register_map: RegisterMap) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for number, fields in enumerate(map(record, register_map.points)):
+        if number == 0:
+            writer.writerow(fields)
+        writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in fields.values())
+    return text.getvalue()
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that no spreadsheet takes for a formula, also one that splits cells at semicolons."""
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", printable(text))
+
+
+def as_table(register_map: RegisterMap) -> str:
+    sections = []
+    for title, rows in _sections(register_map):
+        widths = [max(map(len, column)) for column in zip(_COLUMNS, *rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (_COLUMNS, *rows)]
+        sections.append("\n".join([title, *lines]) + "\n")
+    return "\n".join(sections)
+
+
+def as_markdown(register_map: RegisterMap) -> str:
+    sections = []
+    for title, rows in _sections(register_map):
+        cells = [[_MARKUP.sub(r"\\\g<0>", cell) for cell in row] for row in rows]
+        lines = [f"| {' | '.join(row)} |" for row in (_COLUMNS, ["---"] * len(_COLUMNS), *cells)]
+        sections.append("\n".join([f"## {title}", "", *lines]) + "\n")
+    return "\n".join(sections)
+
+
+def _sections(register_map: RegisterMap) -> Iterable[tuple[str, list[list[str]]]]:
+    """For people: one row for each entry, however often it repeats."""
+    for table in Table:
+        entries: dict[Entry, list[Point]] = {}
+        for point in register_map.points:
+            if point.entry.table is table:
+                entries.setdefault(point.entry, []).append(point)
+        if entries:
+            title = f"{table.value.replace('_', ' ').capitalize()} (function {table.read_function})"
+            yield title, [list(map(printable, _row(points))) for points in entries.values()]
+
+
+def _row(points: list[Point]) -> list[str]:
+    first, entry, coding = points[0], points[0].entry, points[0].entry.coding
+    ends = dict.fromkeys((first.address, points[-1].end - 1))
+    access = "read/write" if entry.writable else "read"
+    if entry.writable and entry.minimum is not None:
+        access += f" {entry.minimum} to {entry.maximum}"
+    notes = [meaning(first, entry.description)]
+    if first.key:
+        notes.append(f"BMS key {(entry.source or '').partition('.')[2]}")
+    if entry.repeat:
+        base = first.address - sum(stride for _, stride in entry.repeat.values())
+        terms = [f"{s} {name}" if s > 1 else name for name, (_, s) in entry.repeat.items()]
+        spans = [f"{name} = 1 to {count}" for name, (count, _) in entry.repeat.items()]
+        notes.append(f"At {' + '.join([str(base), *terms])}, {', '.join(spans)}")
+    return [
+        "-".join(map(str, ends)),
+        "-".join(reference(entry.table, address) for address in ends),
+        entry.name,
+        coding.type,
+        ("" if coding.scale == 1 else str(coding.scale))
+        + (f" offset {coding.offset}" if coding.offset else ""),
+        entry.unit,
+        access,
+        ". ".join(filter(None, notes)),
+    ]

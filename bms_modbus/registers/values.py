@@ -1,0 +1,137 @@
+"""A snapshot by source name. The work grows with the pack, not with the map."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from bms_modbus.battery import pack
+from bms_modbus.battery.snapshot import Part, Snapshot, Value, Wiring
+from bms_modbus.registers.sources import family_of
+
+_BMS_FAMILIES = frozenset({"pack", "module", "cell", "estimate", "config", "data", "event"})
+_FAMILY_NEEDS = {
+    "config": Part.CONFIG,
+    "data": Part.DATA,
+    "event": Part.EVENTS,
+    "estimate": Part.CELLS | Part.MODULES,
+}
+_MODULE_FIELDS = ("cells", "voltage", "current", "temperature", "cell_min", "cell_max")
+_CELL_STATISTICS = tuple(
+    f"pack.cell_{name}" for name in ("min", "max", "mean", "spread", "min_number", "max_number")
+)
+
+
+@dataclass(frozen=True)
+class Values:
+    """A source is known, or stale, or else absent: this battery has no such thing."""
+
+    known: Mapping[str, Value] = field(default_factory=dict)
+    stale_sources: frozenset[str] = frozenset()
+    stale_families: frozenset[str] = _BMS_FAMILIES  # all their sources that are not known
+
+    def is_stale(self, source: str) -> bool:
+        if source in self.stale_sources:
+            return True
+        return source not in self.known and family_of(source) in self.stale_families
+
+
+def values_of(snapshot: Snapshot, wiring: Wiring, estimates: Mapping[str, Value]) -> Values:
+    if not snapshot.layout:
+        return Values()
+    families = frozenset(name for name, needs in _FAMILY_NEEDS.items() if snapshot.stale & needs)
+    table = _Table()
+    if "estimate" not in families:
+        table.known.update(estimates)
+    for index, names in enumerate(_names(snapshot.layout)):
+        table.add_module(snapshot, index, names)
+    table.add_pack(snapshot, wiring)
+    table.add_keyed(snapshot)
+    return Values(table.known, frozenset(table.stale), families)
+
+
+@dataclass(frozen=True)
+class _ModuleNames:
+    fields: tuple[str, ...]
+    cells_in_module: tuple[str, ...]
+    cells_in_pack: tuple[str, ...]
+
+
+@lru_cache(maxsize=64)
+def _names(layout: tuple[int, ...]) -> list[_ModuleNames]:
+    names, before = [], 0
+    for module, count in enumerate(layout, 1):
+        cells = range(1, count + 1)
+        names.append(
+            _ModuleNames(
+                tuple(f"module.{module}.{name}" for name in _MODULE_FIELDS),
+                tuple(f"module.{module}.cell.{cell}.voltage" for cell in cells),
+                tuple(f"cell.{before + cell}.voltage" for cell in cells),
+            )
+        )
+        before += count
+    return names
+
+
+class _Table:
+    def __init__(self) -> None:
+        self.known: dict[str, Value] = {}
+        self.stale: list[str] = []
+
+    def _put(self, source: str, value: Value | None) -> None:
+        if value is None:
+            self.stale.append(source)
+        else:
+            self.known[source] = value
+
+    def add_module(self, snapshot: Snapshot, index: int, names: _ModuleNames) -> None:
+        count, voltage, current, temperature, lowest, highest = names.fields
+        cells, module, known = snapshot.cells[index], snapshot.modules[index], self.known
+        known[count] = snapshot.layout[index]
+        self._put(voltage, pack.module_voltage(snapshot, index))
+        if cells is None:
+            self.stale += (lowest, highest, *names.cells_in_module, *names.cells_in_pack)
+        elif cells:
+            known[lowest], known[highest] = min(cells), max(cells)
+            known.update(zip(names.cells_in_module, cells, strict=True))
+            known.update(zip(names.cells_in_pack, cells, strict=True))
+        if module is None:
+            self.stale += (current, temperature)
+        else:
+            known[current] = module.current
+            if module.temperatures:
+                known[temperature] = max(module.temperatures)
+
+    def add_pack(self, snapshot: Snapshot, wiring: Wiring) -> None:
+        known = self.known
+        known["pack.modules"], known["pack.cells"] = len(snapshot.layout), sum(snapshot.layout)
+        voltage, current = pack.pack_voltage(snapshot, wiring), pack.pack_current(snapshot, wiring)
+        self._put("pack.voltage", voltage)
+        self._put("pack.current", current)
+        self._put("pack.power", None if voltage is None or current is None else voltage * current)
+        if (cells := pack.all_cells(snapshot)) is None:
+            self.stale += _CELL_STATISTICS
+        elif cells:
+            low, high = min(cells), max(cells)
+            mean = sum(cells) / len(cells)
+            figures = (low, high, mean, high - low, cells.index(low) + 1, cells.index(high) + 1)
+            known.update(zip(_CELL_STATISTICS, figures, strict=True))
+        if (temperatures := pack.all_temperatures(snapshot)) is None:
+            self.stale += ("pack.temperature_min", "pack.temperature_max")
+        elif temperatures:
+            known["pack.temperature_min"] = min(temperatures)
+            known["pack.temperature_max"] = max(temperatures)
+        soc = known.get("estimate.soc") if snapshot.soc is None else snapshot.soc
+        if soc is not None or snapshot.stale & Part.SOC:
+            self._put("pack.soc", soc)
+
+    def add_keyed(self, snapshot: Snapshot) -> None:
+        keyed: dict[str, Mapping[str, Value]] = {
+            "config": snapshot.config,
+            "data": snapshot.data,
+            "event": snapshot.events,
+        }
+        for family, pairs in keyed.items():
+            self.known.update({f"{family}.{key}": value for key, value in pairs.items()})
+        active = None if snapshot.stale & Part.EVENTS else sum(snapshot.events.values())
+        self._put("pack.active_events", active)
+        self._put("pack.any_event", None if active is None else active > 0)
