@@ -1,0 +1,96 @@
+"""Modbus TCP framing on one connection."""
+
+import asyncio
+import logging
+import struct
+from functools import partial
+from time import monotonic
+
+import structlog
+
+from bms_modbus.modbus.cache import ReplyCache
+from bms_modbus.modbus.clients import Client
+from bms_modbus.modbus.connection import Connection
+from bms_modbus.modbus.handler import Handler
+
+# After so many pipelined requests, the other clients get their turn.
+_REQUESTS_PER_TURN = 32
+_PROTOCOL_AND_LENGTH = struct.Struct(">HH").unpack_from
+_REPLY_HEADER = struct.Struct(">2xHB").pack
+_NOTHING_CACHED: dict[bytes, bytes] = {}
+
+log = structlog.get_logger()
+
+
+class TcpConnection(Connection):
+    def __init__(self, client: Client, handler: Handler, cache: ReplyCache) -> None:
+        super().__init__(client)
+        self._handler = handler
+        self._cache = cache
+        self._tracing = log.is_enabled_for(logging.DEBUG)
+        # The cache while nothing is ahead of the next request, else an empty stand-in.
+        self._shortcuts = cache.replies
+
+    def data_received(self, data: bytes) -> None:
+        # The path of nearly every read: a chunk that is one whole request, seen before.
+        reply = self._shortcuts.get(data[2:])
+        if reply is None:
+            super().data_received(data)
+            return
+        self.transport.write(data[:2] + reply)
+        client = self.client
+        client.requests += 1
+        client.active_at = monotonic()
+
+    def _advance(self) -> None:
+        super()._advance()
+        self._shortcuts = _NOTHING_CACHED if self._inbox or self._awaited else self._cache.replies
+
+    def _take_turn(self) -> bool:
+        inbox = self._inbox
+        replies: list[bytes] = []
+        valid = True
+        while len(inbox) >= 6 and len(replies) < _REQUESTS_PER_TURN and not self._awaited:
+            protocol, length = _PROTOCOL_AND_LENGTH(inbox, 2)
+            valid = protocol == 0 and 2 <= length <= 254
+            if not valid or len(inbox) < 6 + length:
+                break
+            request = bytes(inbox[: 6 + length])
+            del inbox[: 6 + length]
+            replies.append(self._answer(request))
+        self.transport.write(b"".join(replies))
+        if not valid:  # where the next request begins can no longer be known
+            log.debug("not Modbus TCP", client=self.client.name, header=inbox[:6].hex(" ").upper())
+            self.farewell = "sent an invalid header: is it RTU framing, or TLS?"
+            self.transport.close()
+        return len(replies) == _REQUESTS_PER_TURN
+
+    def _answer(self, request: bytes) -> bytes:
+        """Nothing yet for a write."""
+        self.client.requests += 1
+        self.client.active_at = monotonic()
+        if cached := self._cache.replies.get(request[2:]):
+            return request[:2] + cached
+        if self._tracing:
+            log.debug("from master", client=self.client.name, frame=request.hex(" ").upper())
+        response = self._handler.handle(request[6], request[7:], self.client)
+        if not isinstance(response, bytes):
+            self._awaited = response
+            response.add_done_callback(partial(self._on_written, request))
+            return b""
+        reply = self._frame(request, response)
+        if response[0] <= 4 and not self._tracing:
+            self._cache.remember(request[2:], reply[2:])
+        return reply
+
+    def _frame(self, request: bytes, response: bytes) -> bytes:
+        reply = request[:2] + _REPLY_HEADER(len(response) + 1, request[6]) + response
+        if self._tracing:
+            log.debug("to master", client=self.client.name, frame=reply.hex(" ").upper())
+        return reply
+
+    def _on_written(self, request: bytes, outcome: "asyncio.Task[bytes]") -> None:
+        self._awaited = None
+        if not (outcome.cancelled() or self.transport.is_closing()):
+            self.transport.write(self._frame(request, outcome.result()))
+            self._advance()
