@@ -1,0 +1,71 @@
+"""`read` and `write`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from bms_modbus.cli.options import DEFAULT_CONNECT, Connect, RemoteMap, Unit, option
+from bms_modbus.errors import InputError, UserError, quoted
+
+
+def read(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help="Names, BMS keys or patterns such as 'cell_*'."),
+    ] = None,
+    connect: Connect = DEFAULT_CONNECT,
+    unit: Unit = 1,
+    map_name: RemoteMap = None,
+    as_json: Annotated[bool, option("--json", text="One object of values by name.")] = False,
+    watch: Annotated[bool, option("--watch", text="Keep reading, until Ctrl-C.")] = False,
+    interval: Annotated[float, typer.Option(min=0.05, metavar="S", help="For --watch.")] = 1,
+) -> None:
+    """Show a running gateway's points in real units; without names, all that have a value."""
+    from bms_modbus.cli.connecting import connected
+    from bms_modbus.cli.showing import Selection, as_lines
+
+    with connected(connect, unit, map_name) as (remote, register_map):
+        selection = Selection(register_map, names or [], brief=watch and not as_json)
+        if watch:
+            from bms_modbus.cli.watching import keep_showing
+
+            keep_showing(
+                remote, selection, interval, as_json=as_json, title=f"{connect} unit {unit}"
+            )
+            return
+        shown = selection.read(remote)
+    print(json.dumps(shown.plain()) if as_json else "\n".join(as_lines(shown)))
+    if shown.failure:
+        raise UserError(shown.failure)
+
+
+def write(
+    assignments: Annotated[
+        list[str], typer.Argument(metavar="NAME=VALUE...", help="Names or BMS keys; real units.")
+    ],
+    connect: Connect = DEFAULT_CONNECT,
+    unit: Unit = 1,
+    map_name: RemoteMap = None,
+) -> None:
+    """Change BMS settings through a running gateway. Success means that the BMS holds them."""
+    from bms_modbus.cli.connecting import connected
+    from bms_modbus.cli.showing import in_words
+    from bms_modbus.modbus.remote import RefusedError, encode_for_write
+
+    for assignment in assignments:
+        if "=" not in assignment:
+            raise InputError(f"{quoted(assignment)} has no value; write NAME=VALUE")
+    with connected(connect, unit, map_name) as (remote, register_map):
+        pairs = [assignment.partition("=")[::2] for assignment in assignments]
+        points = [(register_map.find(name.strip()), text) for name, text in pairs]
+        changes = [(point, encode_for_write(point, text)) for point, text in points]
+        for number, (point, data) in enumerate(changes, 1):
+            before = remote.read([point])[point]
+            try:
+                remote.write(point, data)
+            except RefusedError as error:
+                rest = "; the points after it were not sent" if number < len(changes) else ""
+                raise UserError(f"{point.name}: {error}{rest}") from None
+            now = in_words(point, point.entry.coding.decode(data))
+            print(f"{point.name} = {now} (was {in_words(point, before)})", flush=True)

@@ -1,0 +1,191 @@
+"""`run` and `demo`."""
+
+import shutil
+import socket
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bms_modbus.cli.options import DEFAULT_CONNECT, Driver, option
+from bms_modbus.errors import InputError
+
+if TYPE_CHECKING:
+    from bms_modbus.gateway.app import Gateway
+    from bms_modbus.gateway.setup import Flag
+
+_BATTERY, _TCP, _RTU = ("batteries", 0), ("modbus", "tcp"), ("modbus", "rtu")
+_TWINS: dict[str, tuple[str | int, ...]] = {
+    "--port": (*_BATTERY, "port"),
+    "--driver": (*_BATTERY, "driver"),
+    "--baud": (*_BATTERY, "baud"),
+    "--map": (*_BATTERY, "map"),
+    "--unit": (*_BATTERY, "unit"),
+    "--poll-interval": (*_BATTERY, "poll_interval"),
+    "--timeout": (*_BATTERY, "timeout"),
+    "--stale-after": (*_BATTERY, "stale_after"),
+    "--on-stale": (*_BATTERY, "on_stale"),
+    "--listen": (*_TCP, "listen"),
+    "--allow-read": (*_TCP, "allow_read"),
+    "--allow-write": (*_TCP, "allow_write"),
+    "--read-only": ("modbus", "read_only"),
+    "--rtu": (*_RTU, "port"),
+    "--rtu-baud": (*_RTU, "baud"),
+    "--rtu-parity": (*_RTU, "parity"),
+    "--web": ("web",),
+    "--history": ("history", "file"),
+    "--state-dir": ("state_dir",),
+    "--log-level": ("log_level",),
+    "--log-format": ("log_format",),
+}
+
+Listen = Annotated[
+    str | None, option("--listen", metavar="HOST:PORT", text="Modbus TCP (127.0.0.1:5020).")
+]
+Web = Annotated[str | None, option("--web", metavar="HOST:PORT", text="The web page and metrics.")]
+Map = Annotated[
+    str | None, option("--map", metavar="MAP", text="A shipped map or a file (the driver's).")
+]
+LogLevel = Annotated[
+    str | None, option("--log-level", metavar="LEVEL", text="error, warning, info, debug (frames).")
+]
+Text = str | None
+Texts = list[str] | None
+
+
+def run(
+    settings: Annotated[
+        Path | None, typer.Argument(metavar="[SETTINGS.yaml]", help="Flags win over this file.")
+    ] = None,
+    port: Annotated[
+        Text, option("--port", metavar="PORT", text="A device or pyserial URL.")
+    ] = None,
+    driver: Annotated[
+        Text, option("--driver", metavar="NAME", text="tul, jbd or jk (tul).")
+    ] = None,
+    baud: Annotated[Text, option("--baud", metavar="N", text="Of the BMS (the driver's).")] = None,
+    register_map: Map = None,
+    unit: Annotated[Text, option("--unit", metavar="N", text="Modbus unit id (1).")] = None,
+    listen: Listen = None,
+    allow_read: Annotated[Texts, option(metavar="CIDR", text="Repeatable (anyone).")] = None,
+    allow_write: Annotated[Texts, option(metavar="CIDR", text="Repeatable (loopback).")] = None,
+    read_only: Annotated[bool, option("--read-only", text="Refuse all writes, RTU too.")] = False,
+    rtu: Annotated[Text, option(metavar="DEVICE", text="Also serve Modbus RTU there.")] = None,
+    rtu_baud: Annotated[Text, option(metavar="N", text="Of the RTU bus (19200).")] = None,
+    rtu_parity: Annotated[Text, option(metavar="PARITY", text="none, even or odd (even).")] = None,
+    poll_interval: Annotated[Text, option(metavar="S", text="0 is back to back (1).")] = None,
+    timeout: Annotated[Text, option(metavar="S", text="For one reply (the driver's).")] = None,
+    stale_after: Annotated[Text, option(metavar="S", text="Beyond the poll interval (5).")] = None,
+    on_stale: Annotated[Text, option(metavar="HOW", text="exception, marker or hold.")] = None,
+    web: Web = None,
+    history: Annotated[Path | None, option(metavar="FILE", text="Record to this database.")] = None,
+    state_dir: Annotated[Path | None, option(metavar="DIR", text="Keep the counters here.")] = None,
+    log_level: LogLevel = None,
+    log_format: Annotated[Text, option(metavar="FORMAT", text="console or json.")] = None,
+) -> None:
+    """Run the gateway, from a settings file or from flags. Defaults are in parentheses."""
+    from bms_modbus.gateway.process import run_gateway
+    from bms_modbus.gateway.setup import load_setup
+
+    if not settings and not port:
+        raise InputError("give a settings file or --port; `bms-modbus demo` needs neither")
+    if not settings and not rtu and (rtu_baud or rtu_parity):
+        raise InputError("--rtu-baud and --rtu-parity need a port; add --rtu DEVICE")
+    given = {
+        "--port": _port_from_here(port),
+        "--driver": driver,
+        "--baud": baud,
+        "--map": _map_from_here(register_map),
+        "--unit": unit,
+        "--listen": listen or (None if settings else DEFAULT_CONNECT),
+        "--allow-read": _split(allow_read),
+        "--allow-write": _split(allow_write),
+        "--read-only": read_only or None,
+        "--rtu": _port_from_here(rtu),
+        "--rtu-baud": rtu_baud,
+        "--rtu-parity": rtu_parity,
+        "--poll-interval": poll_interval,
+        "--timeout": timeout,
+        "--stale-after": stale_after,
+        "--on-stale": on_stale,
+        "--web": web,
+        "--history": history and history.absolute(),
+        "--state-dir": state_dir and state_dir.absolute(),
+        "--log-level": log_level,
+        "--log-format": log_format,
+    }
+    run_gateway(load_setup(settings, _flags(given)))
+
+
+def demo(
+    listen: Listen = None,
+    driver: Driver = "tul",
+    register_map: Map = None,
+    log_level: LogLevel = None,
+) -> None:
+    """Run a simulated BMS and the gateway together, and print what to try next."""
+    from bms_modbus.drivers import driver_kind
+    from bms_modbus.drivers.simulation import pack
+    from bms_modbus.drivers.simulation.endpoints import SocketEndpoint
+    from bms_modbus.drivers.simulation.simulator import Simulator
+    from bms_modbus.gateway.process import run_gateway
+    from bms_modbus.gateway.setup import Flag, load_setup
+
+    device = driver_kind(driver).device
+    endpoint = SocketEndpoint(socket.create_server(("127.0.0.1", 0)))
+    given = {
+        "--port": endpoint.port,
+        "--driver": driver,
+        "--map": _map_from_here(register_map),
+        "--listen": listen,
+        "--log-level": log_level,
+    }
+    flags = [*_flags(given), Flag("demo", (*_BATTERY, "name"), "demo")]
+    with Simulator(device(pack.Pack(device.default_layout)), endpoint).in_background():
+        run_gateway(load_setup(None, flags), lambda gateway: _welcome(gateway, device.demo_write))
+
+
+def _welcome(gateway: "Gateway", a_write: str) -> None:
+    host, port = address = gateway.addresses["tcp"]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    where = str(address._replace(host=host))
+    connect = "" if where == DEFAULT_CONNECT else f" --connect {where}"
+    command = _own_name()
+    print(f"A simulated battery is on Modbus TCP at {address}, unit 1. In another terminal, try:\n")
+    print(f"  {command} read{connect} cell_1_voltage pack_current soc")
+    print(f"  {command} write{connect} {a_write}")
+    print(f"  mbpoll -1 -0 -t 3 -r 1001 -c 4 -p {port} {host}    # cells 1 to 4, in mV")
+    print("\nCtrl-C stops it.\n", flush=True)
+
+
+def _own_name() -> str:
+    """As it was started, which in a venv that is not active is a path."""
+    started_as = Path(sys.argv[0])
+    if started_as.stem != "bms-modbus" or shutil.which("bms-modbus") == sys.argv[0]:
+        return "bms-modbus"
+    return sys.argv[0]
+
+
+def _flags(given: Mapping[str, object]) -> list["Flag"]:
+    from bms_modbus.gateway.setup import Flag
+
+    return [Flag(name, _TWINS[name], value) for name, value in given.items() if value is not None]
+
+
+def _split(networks: list[str] | None) -> list[str] | None:
+    return [part for text in networks for part in text.split(",")] if networks else None
+
+
+# In a settings file, paths start from that file. In a flag, they start from here.
+
+
+def _port_from_here(port: str | None) -> str | None:
+    return str(Path(port).absolute()) if port and port.startswith(("./", "../")) else port
+
+
+def _map_from_here(name: str | None) -> str | None:
+    from bms_modbus.registers.loader import locate_map
+
+    return name and str(locate_map(name, Path.cwd()))

@@ -1,0 +1,228 @@
+"""One battery: its link, its fresh values, and the image that Modbus reads."""
+
+import asyncio
+import contextlib
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import structlog
+
+from bms_modbus import __version__
+from bms_modbus.battery.snapshot import Reading, Snapshot, Value
+from bms_modbus.drivers.base import Request
+from bms_modbus.gateway.audit import Audit
+from bms_modbus.gateway.coverage import unmapped
+from bms_modbus.gateway.estimates import Estimates
+from bms_modbus.gateway.poller import Poller
+from bms_modbus.gateway.readings import Answer, Readings
+from bms_modbus.gateway.schedule import Schedule
+from bms_modbus.gateway.settings import BatterySettings
+from bms_modbus.gateway.status import Link, Status
+from bms_modbus.gateway.writer import Writer
+from bms_modbus.link.channel import Channel
+from bms_modbus.link.errors import Fault, LinkError, ReplyError
+from bms_modbus.registers.encoder import Encoder
+from bms_modbus.registers.image import Image
+from bms_modbus.registers.points import RegisterMap
+from bms_modbus.registers.values import Values, values_of
+from bms_modbus.registers.writing import Write
+
+# The data age moves by itself, so an image this old gets a new status block before it is read.
+_STATUS_LIFETIME = 0.05
+# Counters wrap short of the marker for "no value".
+_WRAP_16, _WRAP_32 = 0xFFFF, 0xFFFF_FFFF
+# Against a BMS that makes up ever new event keys.
+_MOST_LATCHED = 1000
+
+
+class Battery:
+    """All of it runs on the event loop. `snapshot` and `values` are replaced, never changed."""
+
+    def __init__(
+        self,
+        settings: BatterySettings,
+        register_map: RegisterMap,
+        state_file: Path | None,
+        on_new_image: Callable[[], None],
+    ) -> None:
+        self.settings = settings
+        self.name, self.model = settings.label, settings.driver
+        self.register_map = register_map
+        self.status = Status()
+        self.snapshot = Snapshot()
+        self.values = Values()
+        self.latched: set[str] = set()
+        self.poll_listeners: list[Callable[[], None]] = []  # called once a poll is published
+        self._log = structlog.get_logger().bind(battery=self.name)
+        self.audit = Audit(self._log)
+
+        kind, interval, stale_after = settings.kind, settings.poll_interval, settings.stale_after
+        self.channel = Channel(
+            settings.line, kind.replies, settings.timeout or kind.timeout, self._log
+        )
+        self._driver = kind.driver(self.channel, settings.driver_options)
+        self._schedule = Schedule(interval, stale_after, self.channel.timeout)
+        self.poller = Poller(self._driver, self._schedule, interval, self)
+        self.writer = Writer(self._driver, self, self.audit)
+        self._readings = Readings(interval, stale_after, invert_current=settings.invert_current)
+        self._estimator = Estimates(
+            settings.estimate, settings.wiring, state_file, interval + stale_after
+        )
+        self._estimates: Mapping[str, Value] = {}
+        self._layout: tuple[int, ...] = ()
+
+        self._encoder = Encoder(register_map, settings.on_stale)
+        self._on_new_image = on_new_image
+        self._image = self._encoder.image()
+        self._image_good_until = 0.0
+        self._expiry: asyncio.TimerHandle | None = None
+
+    # What Modbus asks.
+
+    def image(self) -> Image:
+        if (now := time.monotonic()) >= self._image_good_until:
+            self._encoder.set_status(self.status_values())
+            self._image, self._image_good_until = self._encoder.image(), now + _STATUS_LIFETIME
+        return self._image
+
+    def write(self, write: Write) -> "asyncio.Future[None]":
+        return self.writer.submit(write)
+
+    # What the poller and the writer report.
+
+    def heard(self, answer: Answer) -> None:
+        for key, active in answer.reading.events.items():
+            if active and len(self.latched) < _MOST_LATCHED:
+                self.latched.add(key)
+
+    def polled(self, answers: Mapping[Request, Answer]) -> None:
+        layout, now = self._driver.layout, time.monotonic()
+        whole = self._readings.add_poll(layout, self._driver.requests, answers)
+        self.status.polls += 1
+        if self.status.link is not Link.ONLINE or layout != self._layout:
+            self._link_up(layout)
+        self._publish(estimate_at=now if whole else None)
+        for listener in self.poll_listeners:
+            listener()
+
+    def learned(self, request: Request, answer: Answer) -> None:
+        # Cells of a pack that has just changed fit no snapshot. The next poll brings them anew.
+        if self._driver.layout == self._layout or not answer.reading.cells:
+            self._readings.add(request, answer)
+            self._publish()
+
+    def read_back(self, request: Request, reading: Reading) -> None:
+        answer = Answer(reading, time.monotonic())
+        self.heard(answer)
+        self._schedule.answered(request, answer.at)
+        self.learned(request, answer)
+
+    def doubt(self, keys: Sequence[str]) -> None:
+        for request in self._readings.doubt(keys):
+            self._schedule.ask_again(request)
+        self._publish()
+
+    def clear_latched(self) -> None:
+        self.latched = {key for key, active in self.snapshot.events.items() if active}
+
+    def status_changed(self) -> None:
+        self._image_good_until = 0
+        self._on_new_image()
+
+    def link_down(self, error: LinkError) -> None:
+        status = self.status
+        if status.link is not Link.OFFLINE:
+            status.outages += 1
+            status.down_since = time.monotonic()
+        # Once for each outage, and again only if its cause moves between the port and the BMS.
+        if status.link is not Link.OFFLINE or _stage(error.fault) != _stage(status.fault):
+            self._log.error(f"BMS offline: {error}")
+        status.link, status.fault, status.cause = Link.OFFLINE, error.fault, str(error)
+        self.status_changed()
+
+    # What the rest of the gateway asks.
+
+    @property
+    def data_age(self) -> float | None:
+        measured_at = self._readings.measured_at
+        return None if measured_at is None else time.monotonic() - measured_at
+
+    def status_values(self) -> dict[str, Value]:
+        """The sources that never go stale."""
+        status, counters = self.status, self.channel.counters
+        values: dict[str, Value | None] = {
+            "gateway.link": status.link,
+            "gateway.link_fault": status.fault,
+            "gateway.data_valid": self.snapshot.valid,
+            "gateway.stale_parts": self.snapshot.stale.value,
+            "gateway.heartbeat": status.polls % _WRAP_16,
+            "gateway.data_age": self.data_age,
+            "gateway.last_write": status.last_write,
+            "gateway.polls": status.polls % _WRAP_32,
+            "gateway.requests": counters.requests % _WRAP_32,
+            "gateway.timeouts": counters.timeouts % _WRAP_32,
+            "gateway.bad_replies": counters.bad_replies % _WRAP_32,
+            "gateway.outages": status.outages % _WRAP_32,
+            "gateway.writes": status.writes % _WRAP_32,
+            "gateway.failed_writes": status.failed_writes % _WRAP_32,
+            "gateway.uptime": int(time.monotonic() - status.started_at),
+            "gateway.any_latched": bool(self.latched),
+            "gateway.clear_latched": False,
+            "gateway.unit": self.settings.unit,
+            "gateway.name": self.name,
+            "gateway.driver": self.model,
+            "gateway.version": __version__,
+        }
+        values |= {f"latched.{key}": False for key in self.snapshot.events}
+        values |= {f"latched.{key}": True for key in self.latched}
+        return {source: value for source, value in values.items() if value is not None}
+
+    async def close(self) -> None:
+        """After its tasks have ended."""
+        if self._expiry:
+            self._expiry.cancel()
+        if self.channel.is_open:
+            with contextlib.suppress(LinkError, ReplyError):
+                await self._driver.leave()
+        await self.channel.close()
+        self._estimator.close()
+
+    def _link_up(self, layout: tuple[int, ...]) -> None:
+        status, pack = self.status, {"modules": len(layout), "cells": sum(layout)}
+        if status.down_since is not None:
+            self._log.info(
+                "BMS online", **pack, after_s=round(time.monotonic() - status.down_since, 1)
+            )
+        else:
+            self._log.info("pack changed" if self._layout else "BMS online", **pack)
+        status.link, status.fault, status.cause, status.down_since = (
+            Link.ONLINE,
+            Fault.NONE,
+            "",
+            None,
+        )
+        if layout != self._layout and (shown := ", ".join(unmapped(self.register_map, layout))):
+            self._log.warning(f"the pack has more than its map shows, which is {shown}")
+        self._layout = layout
+
+    def _publish(self, estimate_at: float | None = None) -> None:
+        now = time.monotonic()
+        next_expiry = self._readings.expire(now)
+        self.snapshot = self._readings.snapshot()
+        if estimate_at is not None:
+            self._estimates = self._estimator.update(estimate_at, self.snapshot)
+        self.values = values_of(self.snapshot, self.settings.wiring, self._estimates)
+        self._encoder.set_values(self.values)
+        self.status_changed()
+        if self._expiry:
+            self._expiry.cancel()
+        if next_expiry < math.inf:
+            delay = max(next_expiry - now, 0.001)
+            self._expiry = asyncio.get_running_loop().call_later(delay, self._publish)
+
+
+def _stage(fault: Fault) -> Fault:
+    """Faults that a bad line alternates between count as one."""
+    return {Fault.GARBLED: Fault.SILENT, Fault.PORT_FAILED: Fault.PORT_MISSING}.get(fault, fault)

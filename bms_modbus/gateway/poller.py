@@ -1,0 +1,134 @@
+"""Keeps the link to one BMS up, and polls it."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Mapping
+from typing import NoReturn, Protocol
+
+from bms_modbus.drivers.base import Driver, Request
+from bms_modbus.gateway.readings import Answer
+from bms_modbus.gateway.schedule import Schedule
+from bms_modbus.link.errors import LinkError, ReplyError
+from bms_modbus.link.port import reopen_delays
+
+# Reopening cures a wedged adapter or a half-open socket, but resets some boards: not too often.
+_REOPEN_AFTER_SILENCE = 15.0
+_BACKGROUND_CHECK = 1.0
+
+
+class Sink(Protocol):
+    def heard(self, answer: Answer) -> None:
+        """Every good reply, at once, also those of a poll that is then dropped."""
+
+    def polled(self, answers: Mapping[Request, Answer]) -> None: ...
+
+    def learned(self, request: Request, answer: Answer) -> None:
+        """A reply from outside any poll."""
+
+    def link_down(self, error: LinkError) -> None: ...
+
+
+class Poller:
+    def __init__(self, driver: Driver, schedule: Schedule, interval: float, sink: Sink) -> None:
+        self.steps = 0  # stands still only if this task hangs
+        # Seconds that no step takes, with every retry of every request timing out.
+        self.patience = 120 + 500 * driver.channel.timeout
+        self._driver = driver
+        self._channel = driver.channel
+        self._schedule = schedule
+        self._interval = interval
+        self._sink = sink
+        self._delays = reopen_delays()
+        self._polling = asyncio.Event()
+        self._worked_at = 0.0  # when the port was opened, or last brought data
+
+    async def run(self) -> NoReturn:
+        while True:
+            try:
+                await self._connect()
+                await self._poll_until_down()
+            except LinkError as error:
+                self._polling.clear()
+                self._sink.link_down(error)
+            # A dead handle that stays open makes the system give the replugged port another name.
+            if self._channel.lost.is_set():
+                await self._channel.close()
+            await asyncio.sleep(next(self._delays))
+
+    async def run_background(self) -> NoReturn:
+        while True:
+            await self._polling.wait()
+            slow = [request for request in self._driver.requests if request.background]
+            for request in self._schedule.due(slow, time.monotonic()):
+                with contextlib.suppress(LinkError):  # the polls will meet it too, and report it
+                    if answer := await self._ask(request, attempts=1):
+                        self._sink.learned(request, answer)
+            await asyncio.sleep(_BACKGROUND_CHECK)
+
+    async def _connect(self) -> None:
+        self.steps += 1
+        if not self._channel.is_open or time.monotonic() - self._worked_at > _REOPEN_AFTER_SILENCE:
+            await self._channel.open()
+            self._worked_at = time.monotonic()
+        await self._driver.connect()
+
+    async def _poll_until_down(self) -> NoReturn:
+        due_at, requests = time.monotonic(), None
+        while True:
+            if requests is not self._driver.requests:
+                requests = self._driver.requests
+                self._schedule.reset()
+            if await self._poll():
+                self._delays, self._worked_at = reopen_delays(), time.monotonic()
+                self._polling.set()
+                # Polls keep their rhythm, but one that ran late is not made up for.
+                due_at = max(due_at + self._interval, self._worked_at)
+                await self._idle_until(due_at)
+
+    async def _poll(self) -> bool:
+        """False if the pack changed meanwhile: cell numbers may have shifted, so none is kept."""
+        layout, requests = self._driver.layout, self._driver.requests
+        answers: dict[Request, Answer] = {}
+        given_up: set[str] = set()
+        for request in self._schedule.due(requests, time.monotonic()):
+            if request.background or request.kind in given_up:
+                continue
+            self.steps += 1
+            if answer := await self._ask(request, self._schedule.attempts(request)):
+                answers[request] = answer
+            else:
+                given_up.add(request.kind)
+            if self._driver.requests is not requests or self._driver.layout != layout:
+                return False
+        if not answers:
+            raise self._channel.unanswered()
+        self._sink.polled(answers)
+        return True
+
+    async def _ask(self, request: Request, attempts: int) -> Answer | None:
+        try:
+            answer = Answer(await self._driver.read(request, attempts), time.monotonic())
+        except ReplyError as error:
+            if self._schedule.failed(request, time.monotonic()):
+                self._channel.log.warning(
+                    "request keeps failing", **_named(request), cause=str(error)
+                )
+            return None
+        if self._schedule.answered(request, answer.at):
+            self._channel.log.info("request is answered again", **_named(request))
+        self._sink.heard(answer)
+        return answer
+
+    async def _idle_until(self, due_at: float) -> None:
+        while (left := due_at - time.monotonic()) > 0.001 and self._channel.is_open:
+            self.steps += 1
+            pause = min(left, await self._driver.keep_alive(), _REOPEN_AFTER_SILENCE)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(pause):
+                    await self._channel.lost.wait()
+
+
+def _named(request: Request) -> dict[str, object]:
+    module = {} if request.module is None else {"module": request.module + 1}
+    return {"request": request.kind, **module}

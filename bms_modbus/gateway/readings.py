@@ -1,0 +1,155 @@
+"""The answers that are still fresh, and the snapshot that they make. No I/O."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from bms_modbus.battery.snapshot import ModuleData, Part, Reading, Snapshot, Value
+from bms_modbus.drivers.base import Request
+
+_MEASUREMENTS = Part.CELLS | Part.MODULES
+_arrivals = itertools.count()
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    reading: Reading
+    at: float
+    # The order of arrival, which a coarse clock would not tell.
+    number: int = field(default_factory=_arrivals.__next__)
+
+
+class Readings:
+    """The modules' answers to one kind of request are always shown from one and the same poll.
+
+    When one is missing from a poll, the others wait in `_partial` while the older set is fresh.
+    """
+
+    def __init__(self, poll_interval: float, stale_after: float, *, invert_current: bool) -> None:
+        self.measured_at: float | None = None  # of the oldest measurement last shown
+        self._poll_interval = poll_interval
+        self._stale_after = stale_after
+        self._invert_current = invert_current
+        self._layout: tuple[int, ...] = ()
+        self._requests: Sequence[Request] = ()
+        self._kinds: dict[str, list[Request]] = {}
+        self._shown: dict[Request, Answer] = {}
+        self._partial: dict[str, dict[Request, Answer]] = {}
+        self._heard_at = -math.inf
+        self._has_own_soc = False
+
+    def add_poll(
+        self,
+        layout: tuple[int, ...],
+        requests: Sequence[Request],
+        answers: Mapping[Request, Answer],
+    ) -> bool:
+        """Returns whether every measurement that is now shown comes from this poll."""
+        if requests is not self._requests or layout != self._layout:
+            self._adopt(layout, requests)
+        for kind, group in self._kinds.items():
+            fresh = {request: answers[request] for request in group if request in answers}
+            if fresh and any(request in self._shown and request not in fresh for request in group):
+                self._partial[kind] = fresh
+            elif fresh:
+                self._partial.pop(kind, None)
+                for request, answer in fresh.items():
+                    self.add(request, answer)
+        self._heard_at = max(self._heard_at, *(answer.at for answer in answers.values()))
+        measured = {r: a for r, a in self._shown.items() if r.provides & _MEASUREMENTS}
+        self.measured_at = min((a.at for a in measured.values()), default=self.measured_at)
+        return all(request in answers for request in measured)
+
+    def add(self, request: Request, answer: Answer) -> None:
+        """A poll that began before a write must not undo that write's read-back."""
+        shown = self._shown.get(request)
+        if shown is None or shown.number < answer.number:
+            self._shown[request] = answer
+            self._heard_at = max(self._heard_at, answer.at)
+            if answer.reading.soc is not None:
+                self._has_own_soc = True
+            elif shown and shown.reading.soc is not None:
+                self._has_own_soc = False
+
+    def doubt(self, keys: Sequence[str]) -> list[Request]:
+        """Withdraw the config that holds these keys. Returns the requests that would restore it."""
+        doubted = [
+            r for r, a in self._shown.items() if not a.reading.config.keys().isdisjoint(keys)
+        ]
+        for request in doubted:
+            answer = self._shown[request]
+            self._shown[request] = Answer(replace(answer.reading, config=_DOUBTED), answer.at)
+        return doubted
+
+    def expire(self, now: float) -> float:
+        """Drop what is stale. Returns when the next thing will be."""
+        silent_at = self._heard_at + self._poll_interval + self._stale_after
+        if now >= silent_at:
+            self._shown.clear()
+            self._partial.clear()
+            return math.inf
+        for kind in [k for k in self._partial if self._any_expired(self._kinds[k], now)]:
+            for request in self._kinds[kind]:
+                self._shown.pop(request, None)
+            self._shown.update(self._partial.pop(kind))
+        deadlines = {request: self._deadline(request) for request in self._shown}
+        for request in [request for request, deadline in deadlines.items() if deadline <= now]:
+            del self._shown[request], deadlines[request]
+        return min([silent_at, *deadlines.values()])
+
+    def snapshot(self) -> Snapshot:
+        if not self._shown:
+            return Snapshot()
+        cells: list[tuple[float, ...] | None] = [None if count else () for count in self._layout]
+        modules: list[ModuleData | None] = [None] * len(cells)
+        events: dict[str, bool] = {}
+        config: dict[str, Value] = {}
+        data: dict[str, Value] = {}
+        soc, stale = None, Part.NONE
+        for request in self._requests:
+            if (answer := self._shown.get(request)) is None:
+                stale |= request.provides
+                continue
+            reading = answer.reading
+            for index, voltages in reading.cells.items():
+                cells[index] = voltages
+            for index, module in reading.modules.items():
+                modules[index] = self._signed(module)
+            events.update(reading.events)
+            config.update(reading.config)
+            data.update(reading.data)
+            soc = soc if reading.soc is None else reading.soc
+            if reading.config is _DOUBTED:
+                stale |= Part.CONFIG
+        if soc is None and self._has_own_soc:
+            stale |= Part.SOC
+        return Snapshot(
+            self._layout, tuple(cells), tuple(modules), events, config, data, soc, stale
+        )
+
+    def _signed(self, module: ModuleData) -> ModuleData:
+        return replace(module, current=0.0 - module.current) if self._invert_current else module
+
+    def _deadline(self, request: Request) -> float:
+        interval = max(request.interval, self._poll_interval)
+        return self._shown[request].at + interval + self._stale_after
+
+    def _any_expired(self, group: list[Request], now: float) -> bool:
+        return any(self._deadline(request) <= now for request in group if request in self._shown)
+
+    def _adopt(self, layout: tuple[int, ...], requests: Sequence[Request]) -> None:
+        self._layout, self._requests = layout, requests
+        self._kinds = {}
+        for request in requests:
+            self._kinds.setdefault(request.kind, []).append(request)
+        self._partial.clear()
+        self._shown = {
+            request: answer
+            for request, answer in self._shown.items()
+            if request in requests and not request.provides & _MEASUREMENTS
+        }
+
+
+# Known by identity: no config, where the request would normally have brought some.
+_DOUBTED: Mapping[str, Value] = {}

@@ -1,0 +1,72 @@
+"""Which requests a poll asks, and how patiently. No I/O.
+
+A request that is never answered costs a timeout each time. So that it expires alone, a poll gives
+up on a kind of request at its first failure, asks the requests that have been failing last and
+only once, and after a few polls asks them less often.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bms_modbus.drivers.base import Request
+
+_ATTEMPTS = 3
+_FAILURES_BEFORE_BACK_OFF = 2
+
+
+@dataclass
+class _Failing:
+    count: int
+    at: float
+
+
+class Schedule:
+    def __init__(self, poll_interval: float, stale_after: float, timeout: float) -> None:
+        self._poll_interval = poll_interval
+        # Retries may use half the time that the other values have before they go stale.
+        self._attempts = max(1, min(_ATTEMPTS, int(stale_after / 2 / timeout)))
+        self._answered_at: dict[Request, float] = {}
+        self._failing: dict[Request, _Failing] = {}
+
+    def reset(self) -> None:
+        self._answered_at.clear()
+        self._failing.clear()
+
+    def ask_again(self, request: Request) -> None:
+        self._answered_at.pop(request, None)
+        self._failing.pop(request, None)
+
+    def due(self, requests: Sequence[Request], now: float) -> list[Request]:
+        due = [request for request in requests if self._is_due(request, now)]
+        if self._failing:
+            due.sort(key=lambda r: self._failing[r].at if r in self._failing else -math.inf)
+        return due
+
+    def attempts(self, request: Request) -> int:
+        return 1 if self._failing and self._is_failing(request.kind) else self._attempts
+
+    def answered(self, request: Request, now: float) -> bool:
+        """Returns whether that ends a lasting failure."""
+        self._answered_at[request] = now
+        failing = self._failing.pop(request, None)
+        return failing is not None and failing.count >= _FAILURES_BEFORE_BACK_OFF
+
+    def failed(self, request: Request, now: float) -> bool:
+        """Returns whether the failure has just become a lasting one."""
+        failing = self._failing.setdefault(request, _Failing(0, now))
+        failing.count, failing.at = failing.count + 1, now
+        return failing.count == _FAILURES_BEFORE_BACK_OFF
+
+    def _is_failing(self, kind: str) -> bool:
+        return any(request.kind == kind for request in self._failing)
+
+    def _is_due(self, request: Request, now: float) -> bool:
+        failing = self._failing.get(request)
+        if failing and (failing.count >= _FAILURES_BEFORE_BACK_OFF or request.background):
+            return now - failing.at >= request.retry_after
+        if not request.interval:
+            return True
+        # Now, if the next poll would come too late.
+        age = now - self._answered_at.get(request, -math.inf)
+        return age + (0 if request.background else 0.9 * self._poll_interval) >= request.interval

@@ -1,0 +1,214 @@
+"""The fields of a settings file. docs/settings.md explains each."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from bms_modbus.battery.snapshot import Wiring
+from bms_modbus.drivers import driver_kind
+from bms_modbus.drivers.base import DriverKind
+from bms_modbus.errors import InputError, quoted
+from bms_modbus.files.schema import (
+    AnyCase,
+    Boolean,
+    FieldError,
+    Integer,
+    Number,
+    OneOrMany,
+    RelativePath,
+    Schema,
+    explain,
+    folder_of,
+    format_version,
+)
+from bms_modbus.gateway.estimates import EstimateSettings
+from bms_modbus.gateway.logs import LogFormat, LogLevel
+from bms_modbus.link.opening import Parity, PortSettings, check_port_name
+from bms_modbus.modbus.access import Network, parse_network
+from bms_modbus.modbus.addresses import Address, parse_address
+from bms_modbus.registers.encoder import OnStale
+
+FORMAT = 1
+DEFAULT_LISTEN = Address("127.0.0.1", 5020)
+
+
+def _known_driver(name: str) -> str:
+    try:
+        return driver_kind(name).name
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _port(name: str, info: ValidationInfo) -> str:
+    check_port_name(name)
+    is_relative_path = "/" in name and "://" not in name
+    return str(folder_of(info) / Path(name).expanduser()) if is_relative_path else name
+
+
+def _explicit(value: object) -> object:
+    """An empty `allow_read:` reads as "nobody" to a person, and must not mean the default."""
+    if value is None:
+        raise ValueError("it is empty; list networks, write [] for nobody, or remove it")
+    return value
+
+
+Text = Annotated[str, Field(min_length=1, max_length=4096)]
+PortName = Annotated[Text, AfterValidator(_port)]
+Baud = Annotated[Integer, Field(ge=50, le=12_000_000)]
+StopBits = Annotated[Integer, Field(ge=1, le=2)]
+Listen = Annotated[Address, PlainValidator(parse_address)]
+Networks = Annotated[
+    list[Annotated[Network, PlainValidator(parse_network)]] | None,
+    OneOrMany,
+    BeforeValidator(_explicit),
+]
+
+
+class BatterySettings(Schema):
+    port: PortName
+    unit: Annotated[Integer, Field(ge=1, le=247)] = 1
+    name: Annotated[str, Field(min_length=1, max_length=64)] | None = None
+    driver: Annotated[str, AfterValidator(_known_driver)] = "tul"
+    map: Text | None = None
+    baud: Baud | None = None
+    parity: Annotated[Parity, AnyCase] = "none"
+    stop_bits: StopBits = 1
+    poll_interval: Annotated[Number, Field(ge=0, le=3600)] = 1
+    timeout: Annotated[Number, Field(gt=0, le=60)] | None = None
+    stale_after: Annotated[Number, Field(gt=0, le=3600)] = 5
+    on_stale: Annotated[OnStale, AnyCase] = "exception"
+    wiring: Annotated[Wiring, AnyCase] = "series"
+    invert_current: Boolean = False
+    options: dict[str, Any] | None = None
+    estimate: EstimateSettings | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or f"battery-{self.unit}"
+
+    @property
+    def kind(self) -> DriverKind:
+        return driver_kind(self.driver)
+
+    @property
+    def line(self) -> PortSettings:
+        return PortSettings(self.port, self.baud or self.kind.baud, self.parity, self.stop_bits)
+
+    @property
+    def driver_options(self) -> Schema:
+        return self.kind.options.model_validate(self.options or {})
+
+    @model_validator(mode="after")
+    def _options_suit_the_driver(self) -> Self:
+        try:
+            _ = self.driver_options
+        except ValidationError as error:
+            location, message = explain(self.kind.options, error)
+            raise FieldError(("options", *location), message) from None
+        return self
+
+
+class TcpSettings(Schema):
+    listen: Listen = DEFAULT_LISTEN
+    allow_read: Networks = None
+    allow_write: Networks = None
+    max_connections: Annotated[Integer, Field(ge=1, le=10_000)] = 256
+
+
+class RtuOverTcpSettings(TcpSettings):
+    listen: Listen = Address("127.0.0.1", 5021)
+
+
+class TlsSettings(TcpSettings):
+    listen: Listen = Address("127.0.0.1", 8020)
+    certificate: RelativePath
+    key: RelativePath
+    client_ca: RelativePath
+    writers: Annotated[list[Text], OneOrMany] | None = None
+
+
+class RtuSettings(Schema):
+    port: PortName
+    baud: Baud = 19200
+    parity: Annotated[Parity, AnyCase] = "even"
+    stop_bits: StopBits = 1
+    echo: Boolean | None = None  # None: find out
+
+    @property
+    def line(self) -> PortSettings:
+        return PortSettings(self.port, self.baud, self.parity, self.stop_bits)
+
+
+class ModbusSettings(Schema):
+    tcp: TcpSettings | None = None
+    rtu: RtuSettings | None = None
+    rtu_over_tcp: RtuOverTcpSettings | None = None
+    tls: TlsSettings | None = None
+    read_only: Boolean = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _serves_something(cls, fields: Any) -> Any:
+        """A bare `tcp:` asks for its defaults, and so does naming no server at all."""
+        if fields is None:
+            fields = {}
+        if not isinstance(fields, dict):
+            return fields
+        servers = {n: fields[n] or {} for n in ("tcp", "rtu", "rtu_over_tcp", "tls") if n in fields}
+        return fields | (servers or {"tcp": {}})
+
+
+class HistorySettings(Schema):
+    file: RelativePath
+    interval: Annotated[Number, Field(ge=0, le=86400)] = 10
+    retention_days: Annotated[Number, Field(gt=0, le=36500)] = 30
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_only_a_file(cls, fields: Any) -> Any:
+        return {"file": fields} if isinstance(fields, str) else fields
+
+
+class Settings(Schema):
+    format: Annotated[int, format_version(FORMAT)] = FORMAT
+    batteries: Annotated[list[BatterySettings], Field(min_length=1, max_length=247)]
+    modbus: ModbusSettings = Field(default={}, validate_default=True)
+    web: Listen | None = None
+    history: HistorySettings | None = None
+    state_dir: RelativePath | None = None
+    log_level: Annotated[LogLevel, AnyCase] = "info"
+    log_format: Annotated[LogFormat, AnyCase] = "console"
+
+    @model_validator(mode="after")
+    def _nothing_is_shared(self) -> Self:
+        owners: dict[tuple[str, object], int] = {}
+        for index, battery in enumerate(self.batteries):
+            claims = {"unit": battery.unit, "port": _device(battery.port), "name": battery.label}
+            for field, value in claims.items():
+                if (first := owners.setdefault((field, value), index)) != index:
+                    raise FieldError(
+                        ("batteries", index, field),
+                        f"{quoted(getattr(battery, field) or value)} is repeated: battery "
+                        f"{first + 1} of the list has it too; give each its own {field}",
+                    )
+        if self.modbus.rtu and ("port", _device(self.modbus.rtu.port)) in owners:
+            raise FieldError(
+                ("modbus", "rtu", "port"),
+                f"{quoted(self.modbus.rtu.port)} is a battery's port; RTU needs one of its own",
+            )
+        return self
+
+
+def _device(port: str) -> str:
+    """One name for a port, whichever link or spelling leads to it."""
+    return port.lower() if "://" in port else os.path.normcase(os.path.realpath(port))

@@ -1,0 +1,83 @@
+import itertools
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support.bms import Bms  # noqa: E402
+from tests.support.gateway import Gateway  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def start_bms(tmp_path):
+    """Takes the arguments of Bms, and `plugged_in=False`."""
+    started, numbers = [], itertools.count()
+
+    def start(driver="tul", *, plugged_in=True, **options):
+        started.append(Bms(tmp_path / f"bms{next(numbers)}", driver, **options))
+        return started[-1].plug_in() if plugged_in else started[-1]
+
+    yield start
+    for bms in started:
+        bms.unplug()
+
+
+@pytest.fixture
+def bms(start_bms):
+    return start_bms()
+
+
+@pytest.fixture
+def start_gateway(start_bms):
+    """Takes the arguments of `run`. No gateway may log a traceback unless a test says so."""
+    started = []
+
+    def start(*arguments, may_crash=False, **options):
+        started.append((Gateway(*arguments, **options), may_crash))
+        return started[-1][0]
+
+    yield start
+    for gateway, _ in started:
+        gateway.stop()
+    for gateway, may_crash in started:
+        crashes = [e for e in gateway.log if "exception" in e or "Traceback" in e["event"]]
+        assert may_crash or not crashes, gateway.log
+
+
+@pytest.fixture
+def serve(start_gateway):
+    """A gateway for one simulated BMS, on a free port and polling briskly. Later flags win."""
+
+    def start(bms, *flags, **options):
+        usual = ["--driver", bms.driver, "--listen", "127.0.0.1:0", "--poll-interval", "0.05"]
+        return start_gateway("--port", bms.port, *usual, *flags, **options)
+
+    return start
+
+
+@pytest.fixture
+def write_file(tmp_path):
+    def write(name, text):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    if not (folder := os.environ.get("BMS_MODBUS_TEST_DATA")):
+        pytest.skip("needs other people's recordings: set BMS_MODBUS_TEST_DATA to their folder")
+    return Path(folder)
