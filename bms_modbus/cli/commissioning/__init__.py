@@ -1,0 +1,1 @@
+"""The parts of `init`, `config export` and `config import`."""

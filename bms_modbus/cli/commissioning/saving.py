@@ -1,0 +1,39 @@
+"""Files that are whole or not there, whenever the disk fills up or the program is stopped."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+
+def replace_file(path: Path, text: str) -> None:
+    """Raises OSError, and then the old file is as it was."""
+    target = Path(os.path.realpath(path))  # a link stays a link
+    draft = target.with_name(f".{secrets.token_hex(6)}.draft")
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            with contextlib.suppress(OSError):  # there is no old file, or the disk has no modes
+                shutil.copymode(target, draft)
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def create_files(folder: Path, texts: Mapping[str, str]) -> None:
+    """All or none, and none over an existing file. Raises OSError."""
+    with contextlib.ExitStack() as undo:
+        for parent in (*reversed(folder.parents), folder):
+            if not parent.is_dir():
+                parent.mkdir()
+                undo.callback(parent.rmdir)
+        for name, text in texts.items():
+            (folder / name).touch(exist_ok=False)  # claims the name, which a rename would not
+            undo.callback((folder / name).unlink)
+            replace_file(folder / name, text)
+        undo.pop_all()

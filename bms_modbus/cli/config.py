@@ -1,0 +1,77 @@
+"""`config export` and `config import`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bms_modbus.cli.options import DEFAULT_CONNECT, Connect, RemoteMap, Unit, option
+from bms_modbus.errors import UserError, printable
+
+app = typer.Typer(
+    help="Back up and restore a BMS's settings through a running gateway.", no_args_is_help=True
+)
+
+
+@app.command("export")
+def export_settings(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The backup; - prints it.")],
+    connect: Connect = DEFAULT_CONNECT,
+    unit: Unit = 1,
+    map_name: RemoteMap = None,
+) -> None:
+    """Save every setting that the map shows, or nothing if any is stale."""
+    from bms_modbus.cli.commissioning import backup
+    from bms_modbus.cli.commissioning.held import check_map_is_whole, read_held
+    from bms_modbus.cli.connecting import connected
+
+    with connected(connect, unit, map_name) as (remote, register_map):
+        check_map_is_whole(remote, register_map)
+        held = read_held(remote, register_map)
+        text = backup.as_text(remote.driver(), held)
+    if str(file) == "-":
+        sys.stdout.buffer.write(text.encode())
+        return
+    backup.save(file, text)
+    points = held.best_points()
+    fixed = sum(not point.entry.writable for point in points)
+    print(f"Saved {len(points)} settings to {printable(str(file))}, {fixed} of them read-only.")
+
+
+@app.command("import")
+def import_settings(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A backup, or part of one.")],
+    connect: Connect = DEFAULT_CONNECT,
+    unit: Unit = 1,
+    map_name: RemoteMap = None,
+    yes: Annotated[bool, option("--yes", text="Write without asking.")] = False,
+    switches: Annotated[
+        bool, option("--switches", text="Also switch the MOSFETs as the file has them.")
+    ] = False,
+) -> None:
+    """Check a file, show how it differs from the BMS, ask, and write what differs."""
+    from bms_modbus.cli.commissioning import backup, restore
+    from bms_modbus.cli.commissioning.comparison import compare
+    from bms_modbus.cli.commissioning.held import read_held
+    from bms_modbus.cli.connecting import connected
+
+    wanted = backup.load(file)
+    with connected(connect, unit, map_name) as (remote, register_map):
+        wanted.check_driver(remote.driver())
+        plan = compare(wanted, read_held(remote, register_map), switches=switches)
+        print("\n".join(plan.lines()), flush=True)
+        if not plan.changes:
+            return
+        if not yes:
+            _ask(f"Write to unit {unit} at {connect}?")
+            if compare(wanted, read_held(remote, register_map), switches=switches) != plan:
+                raise UserError("the BMS's settings changed meanwhile; nothing was written")
+        restore.carry_out(plan, remote, register_map, lambda line: print(line, flush=True))
+
+
+def _ask(question: str) -> None:
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise UserError("nothing was written, as there is no terminal to ask on; add --yes")
+    if not typer.confirm(printable(question)):
+        raise UserError("nothing was written")
