@@ -1,0 +1,96 @@
+"""The estimates of one battery: their settings, and the estimator with its state file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import structlog
+from pydantic import Field, PlainValidator, ValidationInfo
+
+from bms_modbus.battery.estimate.charge import (
+    DEFAULT_CAPACITY_TOLERANCE,
+    DEFAULT_HEALTH_LEVEL,
+    Rating,
+)
+from bms_modbus.battery.estimate.curve import GENERIC, Curve
+from bms_modbus.battery.estimate.estimator import DEFAULT_IDLE_CURRENT, Estimator
+from bms_modbus.battery.snapshot import Snapshot, Value, Wiring
+from bms_modbus.files.schema import Number, Schema, folder_of
+from bms_modbus.gateway.estimate_curve import inline_curve, named_curve
+from bms_modbus.gateway.estimate_state import StateFile
+
+CAPACITY_RANGE = (0.01, 100_000.0)
+# Saves come soon after a start, so that a short run leaves something behind, and then ever more
+# seldom, to spare an SD card.
+FIRST_SAVE_SECONDS = 2.0
+SAVE_SECONDS = 300.0
+
+log = structlog.get_logger()
+
+
+def _curve(value: object, info: ValidationInfo) -> Curve:
+    if isinstance(value, Curve):
+        return value
+    if isinstance(value, dict | list):
+        return inline_curve(value)
+    if isinstance(value, str | Path) and str(value).strip():
+        return named_curve(str(value), folder_of(info))
+    raise ValueError(f"it is empty; give {', '.join(GENERIC)}, a CSV file or a table of points")
+
+
+class EstimateSettings(Schema):
+    capacity_ah: Annotated[Number, Field(ge=CAPACITY_RANGE[0], le=CAPACITY_RANGE[1])]
+    """Rated, of the whole pack: one module's if they are in series, their sum if in parallel."""
+    ocv: Annotated[Curve, PlainValidator(_curve)]
+    capacity_tolerance: Annotated[Number, Field(ge=1, le=50)] = DEFAULT_CAPACITY_TOLERANCE
+    health_level: Annotated[Number, Field(ge=1, le=100)] = DEFAULT_HEALTH_LEVEL
+    idle_current: Annotated[Number, Field(ge=0.001, le=1000)] = DEFAULT_IDLE_CURRENT
+
+    def rating(self) -> Rating:
+        return Rating(self.capacity_ah, self.ocv, self.health_level, self.capacity_tolerance)
+
+
+class Estimates:
+    def __init__(
+        self,
+        settings: EstimateSettings | None,
+        wiring: Wiring,
+        state_file: Path | None,
+        max_gap: float,
+    ) -> None:
+        self._file = StateFile(state_file) if state_file else None
+        self._estimator = Estimator(
+            settings.rating() if settings else None,
+            wiring,
+            max_gap,
+            self._file.load() if self._file else None,
+            settings.idle_current if settings else DEFAULT_IDLE_CURRENT,
+        )
+        self._save_interval = FIRST_SAVE_SECONDS
+        self._saved_at: float | None = None
+        self._warned_of_cells = False
+
+    def update(self, now: float, snapshot: Snapshot) -> Mapping[str, Value]:
+        """The sources that have a value after this poll. Never waits for the disk."""
+        values = self._estimator.update(now, snapshot)
+        if not self._estimator.cells_fit_curve and not self._warned_of_cells:
+            self._warned_of_cells = True
+            log.warning(
+                "a cell's voltage is far off the ocv curve, so it cannot give a state of charge; "
+                "check the curve's chemistry, the BMS's cell count and the sense wires"
+            )
+        if self._file and snapshot.layout:
+            self._save_if_due(self._file, now)
+        return values
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close(self._estimator.memory())
+
+    def _save_if_due(self, file: StateFile, now: float) -> None:
+        if self._saved_at is None:
+            self._saved_at = now
+        elif now - self._saved_at >= self._save_interval:
+            self._saved_at = now
+            self._save_interval = min(2 * self._save_interval, SAVE_SECONDS)
+            file.save(self._estimator.memory())
