@@ -119,4 +119,7 @@ def _typed(point: Point, value: Value | None) -> str:
         return str(value).lower()
     if isinstance(value, int) and value in point.entry.coding.labels:
         return scalar(point.entry.coding.labels[value])
-    return scalar(value) if isinstance(value, str) else repr(value)
+    if isinstance(value, str):
+        return scalar(value)
+    # Other programs' YAML readers take 1e-05 for text, and 1.0e-05 for a number.
+    return repr(value) if "." in repr(value) else repr(value).replace("e", ".0e")
