@@ -1,0 +1,87 @@
+"""A JK board tells everything in one reply, and takes two switches."""
+
+import contextlib
+import time
+from collections.abc import Sequence
+
+from bms_modbus.battery.snapshot import Part, Reading
+from bms_modbus.drivers.base import Change, Driver, Publish, Request, WriteRefusedError
+from bms_modbus.drivers.jk import tags
+from bms_modbus.drivers.jk.conversation import Conversation
+from bms_modbus.drivers.jk.options import JkOptions
+from bms_modbus.link.channel import Channel
+from bms_modbus.link.errors import Fault, LinkError, ReplyError
+
+_TRIES = 3
+
+
+class JkDriver(Driver):
+    def __init__(self, channel: Channel, options: JkOptions) -> None:
+        super().__init__(channel)
+        self._conversation = Conversation(channel, options)
+        self._patience = options.patience
+        self._all = Request(
+            "all", Part.CELLS | Part.MODULES | Part.EVENTS | Part.CONFIG | Part.DATA
+        )
+        self.requests = (self._all,)
+        self._complaint = ""
+
+    async def connect(self) -> None:
+        for tries_left in reversed(range(_TRIES)):
+            if not tries_left:  # the vendor asks for it, and boards are not known to need it
+                await self._conversation.wake()
+            with contextlib.suppress(ReplyError):
+                await self.read_once(self._all)
+                return
+        if self._complaint:
+            where = self.channel.settings.name
+            raise LinkError(
+                Fault.GARBLED,
+                f"the BMS on {where} answers, but {self._complaint}; check its firmware",
+            )
+        raise self.channel.unanswered(looped_back=self._conversation.heard_own_request)
+
+    async def read_once(self, request: Request) -> Reading:
+        self._complaint = ""
+        body = await self._conversation.read_all()
+        try:
+            reading = tags.decode(body)
+        except ValueError as error:
+            self._complaint = str(error)
+            raise self.channel.reject(error) from None
+        self.layout = (len(reading.cells[0]),)
+        return reading
+
+    def can_write(self, key: str) -> bool:
+        return key in tags.SWITCHES
+
+    async def write(self, changes: Sequence[Change], publish: Publish) -> None:
+        for key, value in changes:
+            if not self.can_write(key):
+                raise WriteRefusedError(f"this driver never writes {key}")
+            await self._switch(key, bool(value), publish)
+
+    async def _switch(self, key: str, on: bool, publish: Publish) -> None:
+        """Replies come in order, so one that shows the new value is newer than the old value."""
+        for _ in range(_TRIES):
+            acknowledged = await self._conversation.switch(tags.SWITCHES[key], on=on)
+            give_up_at = time.monotonic() + self._patience
+            while True:
+                reading = await self._read_back()
+                publish(self._all, reading)
+                if reading.config.get(key) == on:
+                    return
+                if not acknowledged or time.monotonic() >= give_up_at:
+                    break
+            if acknowledged:
+                raise WriteRefusedError(f"the BMS acknowledged {key} but did not change it")
+        raise ReplyError("the BMS does not answer updates")
+
+    async def _read_back(self) -> Reading:
+        give_up_at = time.monotonic() + self._patience
+        while True:
+            try:
+                return await self.read(self._all, _TRIES)
+            except ReplyError:
+                if time.monotonic() >= give_up_at:
+                    raise

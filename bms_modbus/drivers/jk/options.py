@@ -1,0 +1,15 @@
+"""The `options` of a JK battery. docs/jk.md explains each."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bms_modbus.files.schema import Number, Schema
+
+Pause = Annotated[Number, Field(ge=0, le=10)]
+
+
+class JkOptions(Schema):
+    frame_gap: Pause = 0.1  # the least that the vendor allows
+    unlock_pause: Pause = 0.12
+    patience: Pause = 1
