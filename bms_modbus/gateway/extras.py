@@ -1,0 +1,30 @@
+"""History and the web page. Their libraries are imported only when they are on."""
+
+import contextlib
+import socket
+from collections.abc import Sequence
+
+from bms_modbus.gateway.battery import Battery
+from bms_modbus.gateway.setup import Setup
+from bms_modbus.modbus.clients import Clients
+
+
+async def start_extras(
+    stack: contextlib.AsyncExitStack,
+    setup: Setup,
+    batteries: Sequence[Battery],
+    clients: Clients,
+    web_socket: socket.socket | None,
+) -> None:
+    """Starts them before the first poll. The stack ends them after the last write."""
+    journal = None
+    if history := setup.settings.history:
+        from bms_modbus.gateway.recording import recording
+
+        journal = await stack.enter_async_context(recording(history, batteries))
+    if web_socket:
+        from bms_modbus.web.server import serving
+
+        await stack.enter_async_context(
+            serving(web_socket, setup.access(), batteries, clients, journal)
+        )

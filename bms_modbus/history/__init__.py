@@ -1,0 +1,1 @@
+"""What happened, in an SQLite file: recording it off the event loop, and reading it back."""

@@ -1,0 +1,147 @@
+"""Writes to a history file. Every call may block, and belongs to the journal's thread."""
+
+import contextlib
+import json
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from bms_modbus.errors import printable
+from bms_modbus.history import schema
+from bms_modbus.history.records import ActiveEvents, ConfigWrite, Event, Note, Sample
+
+_LOCK_PATIENCE = 1.0
+_PRUNED_AT_ONCE = 2000  # rows of each table, so that a transaction needs little free space
+_WAL_KEPT = 1024 * 1024
+_UNSEEN = "found so after a gap; it may have changed earlier"
+
+
+class Store:
+    def __init__(self, path: Path, unrecorded: float = 0) -> None:
+        """`unrecorded`: for how many seconds the gateway has run without writing to it."""
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._path = path
+        self._database = sqlite3.connect(path, _LOCK_PATIENCE, isolation_level=None)
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self._database.close)
+            # Before WAL mode, so that the file's own header says whose it is from the start.
+            if not schema.has_tables(self._database):
+                self._database.executescript(schema.CREATE)
+            self._database.execute("PRAGMA journal_mode = WAL")
+            # The event that matters most is often the last one before the power fails.
+            self._database.execute("PRAGMA synchronous = FULL")
+            self._database.execute(f"PRAGMA journal_size_limit = {_WAL_KEPT}")
+            self._identity = _identity(path)
+            self._ran_offset = self._ran_before() + unrecorded - time.monotonic()
+            on_failure.pop_all()
+
+    def is_in_place(self) -> bool:
+        """False once somebody has moved, removed or replaced the file."""
+        return _identity(self._path) == self._identity
+
+    def write(self, notes: Iterable[Note], samples: Iterable[Sample]) -> None:
+        """All or nothing."""
+        with self._transaction():
+            for note in notes:
+                if isinstance(note, ActiveEvents):
+                    self._reconcile(note)
+                elif isinstance(note, ConfigWrite):
+                    self._add_write(note)
+                else:
+                    self._insert("events", self._with_last_ending(note))
+            for sample in samples:
+                self._insert("samples", sample)
+
+    def prune(self, retention: float) -> bool:
+        """Removes some of what is too old, and returns whether there may be more."""
+        more = False
+        with self._transaction():
+            for table in schema.TABLES:
+                # However old it is, the row that says since when an event is active stays.
+                spared = "WHERE id NOT IN (SELECT event_id FROM active_events)"
+                oldest = f"SELECT id, ran_s FROM {table} {spared if table == 'events' else ''}"
+                removed = self._database.execute(
+                    f"DELETE FROM {table} WHERE id IN "
+                    f"(SELECT id FROM ({oldest} ORDER BY id LIMIT ?) WHERE ran_s + 1 < ?)",
+                    (_PRUNED_AT_ONCE, self._ran() - retention),
+                )
+                more |= removed.rowcount == _PRUNED_AT_ONCE
+        return more
+
+    def checkpoint(self) -> None:
+        """Brings the file itself up to date, for those who copy it without its -wal."""
+        self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def close(self) -> None:
+        # By itself SQLite abandons the log of a file that was moved.
+        with contextlib.suppress(sqlite3.Error):
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        self._database.close()
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._database.execute("BEGIN IMMEDIATE")
+        with self._database:
+            yield
+
+    def _ran(self) -> float:
+        return self._ran_offset + time.monotonic()
+
+    def _ran_before(self) -> float:
+        newest = (f"SELECT ran_s FROM {table} ORDER BY id DESC LIMIT 1" for table in schema.TABLES)
+        return max((ran for sql in newest for (ran,) in self._database.execute(sql)), default=0)
+
+    def _insert(self, table: str, columns: Sequence[object]) -> int | None:
+        sql = f"INSERT INTO {table} VALUES (NULL, ?{', ?' * len(columns)})"
+        # SQLite refuses a lone surrogate, and most of its clients cut text at a NUL.
+        plain = [printable(value) if isinstance(value, str) else value for value in columns]
+        return self._database.execute(sql, (int(self._ran()), *plain)).lastrowid
+
+    def _add_write(self, write: ConfigWrite) -> None:
+        change = (write.key, json.dumps(write.old), json.dumps(write.new))
+        self._insert(
+            "writes",
+            (write.time_ms, write.battery, write.client, *change, write.outcome, write.reason),
+        )
+
+    def _with_last_ending(self, event: Event) -> Event:
+        if (event.kind, event.state) != ("gateway", "started"):
+            return event
+        last = self._database.execute(
+            "SELECT state FROM events WHERE kind = 'gateway' ORDER BY id DESC LIMIT 1"
+        ).fetchall()
+        if last != [("started",)]:
+            return event
+        return event._replace(detail=f"{event.detail}; the last run was killed or lost its power")
+
+    def _reconcile(self, now: ActiveEvents) -> None:
+        execute, battery = self._database.execute, printable(now.battery)
+        names, detail = set(map(printable, now.names)), _UNSEEN if now.after_gap else ""
+        rows = execute("SELECT name FROM active_events WHERE battery = ?", (battery,))
+        before = {name for (name,) in rows}
+        for name in sorted(before - names if now.complete else ()):
+            self._insert("events", Event(now.time_ms, battery, "bms", name, "cleared", detail))
+            execute("DELETE FROM active_events WHERE battery = ? AND name = ?", (battery, name))
+        for name in sorted(names - before):
+            row = self._insert("events", Event(now.time_ms, battery, "bms", name, "active", detail))
+            execute("INSERT INTO active_events VALUES (?, ?, ?)", (battery, name, row))
+
+
+def set_aside(path: Path) -> Path:
+    """Renames a damaged file, with its log, to a name that nothing has yet."""
+    number = 1
+    while (kept := schema.beside(path, f".damaged-{number}")).exists():
+        number += 1
+    for suffix in ("-wal", "-shm", ""):
+        with contextlib.suppress(FileNotFoundError):
+            schema.beside(path, suffix).rename(schema.beside(kept, suffix))
+    return kept
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        found = path.stat()
+    except FileNotFoundError:
+        return None
+    return found.st_dev, found.st_ino

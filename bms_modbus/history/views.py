@@ -1,0 +1,117 @@
+"""The rows that people get for each stored record: the columns of the CSV, in real units."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, TypeAlias
+
+from bms_modbus.history.query import Query
+from bms_modbus.history.records import NO_VOLTAGE, Module, Sample, modules_of
+
+Row: TypeAlias = tuple[str, ...]
+# Applied to text from outside and never to a number, so that -12.5 stays one in a spreadsheet.
+Escape: TypeAlias = Callable[[str], str]
+
+_EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class View:
+    table: str
+    columns: Row
+    # Yields those `columns`, which follow the time and the battery.
+    expand: Callable[[Sequence[Any], Query, Escape], Iterator[Row]]
+
+    @property
+    def header(self) -> Row:
+        return ("time", "battery", *self.columns)
+
+    def rows(self, record: Sequence[Any], query: Query, escape: Escape) -> list[Row]:
+        """`record` has the table's columns from `time_ms` on."""
+        moment = _EPOCH + timedelta(milliseconds=record[0])
+        head = (moment.isoformat(timespec="milliseconds") + "Z", escape(record[1]))
+        return [head + row for row in self.expand(record, query, escape)]
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value + 0.0:.3f}"
+
+
+def _degrees(value: float | None) -> str:
+    return "" if value is None else f"{value + 0.0:.1f}"
+
+
+def _chosen(record: Sequence[Any], query: Query) -> Iterator[Module]:
+    modules = modules_of(Sample(*record))
+    return (module for module in modules if query.module in (None, module.number))
+
+
+def _cell_range(millivolts: Sequence[int]) -> Row:
+    if not millivolts or NO_VOLTAGE in millivolts:
+        return ("", "")
+    return (_number(min(millivolts) / 1000), _number(max(millivolts) / 1000))
+
+
+def _temperature_range(temperatures: Sequence[float]) -> Row:
+    return (_degrees(min(temperatures, default=None)), _degrees(max(temperatures, default=None)))
+
+
+def _cells(record: Sequence[Any], query: Query, _: Escape) -> Iterator[Row]:
+    for module in _chosen(record, query):
+        number, before, amperes = str(module.number), module.cells_before, _number(module.current)
+        degrees = _degrees(max(module.temperatures, default=None))
+        wanted = query.cell and query.cell - (0 if query.module else before)
+        for cell, millivolts in enumerate(module.millivolts, 1):
+            if millivolts != NO_VOLTAGE and wanted in (None, cell):
+                volts = f"{millivolts / 1000:.3f}"
+                yield number, str(cell), str(before + cell), volts, amperes, degrees
+
+
+def _modules(record: Sequence[Any], query: Query, _: Escape) -> Iterator[Row]:
+    for module in _chosen(record, query):
+        if module.voltage is not None or module.current is not None:
+            yield (
+                str(module.number),
+                _number(module.voltage),
+                _number(module.current),
+                *_cell_range(module.millivolts),
+                *_temperature_range(module.temperatures),
+            )
+
+
+def _pack(record: Sequence[Any], _query: Query, _escape: Escape) -> Iterator[Row]:
+    sample = Sample(*record)
+    modules = list(modules_of(sample))
+    all_fresh = all(module.current is not None for module in modules)
+    yield (
+        _number(sample.voltage),
+        _number(sample.current),
+        "" if sample.soc is None else f"{sample.soc:.1f}",
+        *_cell_range([millivolts for module in modules for millivolts in module.millivolts]),
+        *_temperature_range([t for module in modules for t in module.temperatures if all_fresh]),
+    )
+
+
+def _events(record: Sequence[Any], _: Query, escape: Escape) -> Iterator[Row]:
+    yield tuple(map(escape, record[2:]))
+
+
+def _writes(record: Sequence[Any], _: Query, escape: Escape) -> Iterator[Row]:
+    client, key, *change, outcome, reason = record[2:]
+    old, new = (escape(v) if isinstance(v, str) else json.dumps(v) for v in map(json.loads, change))
+    yield escape(client), escape(key), old, new, escape(outcome), escape(reason)
+
+
+_RANGES = ("cell_min_v", "cell_max_v", "temperature_min_c", "temperature_max_c")
+VIEWS = {
+    "cells": View(
+        "samples",
+        ("module", "cell", "pack_cell", "voltage_v", "current_a", "temperature_c"),
+        _cells,
+    ),
+    "modules": View("samples", ("module", "voltage_v", "current_a", *_RANGES), _modules),
+    "pack": View("samples", ("voltage_v", "current_a", "soc_percent", *_RANGES), _pack),
+    "events": View("events", ("kind", "name", "state", "detail"), _events),
+    "writes": View("writes", ("client", "key", "old", "new", "outcome", "reason"), _writes),
+}

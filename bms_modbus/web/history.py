@@ -1,0 +1,95 @@
+"""History over HTTP. SQLite is used in one thread, by one request at a time, at the web's pace."""
+
+import asyncio
+import functools
+import re
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from aiohttp import web
+
+from bms_modbus.errors import InputError
+from bms_modbus.history.export import export_csv
+from bms_modbus.history.journal import Journal
+from bms_modbus.history.paging import NEWEST, Place, read_page
+from bms_modbus.history.query import parse_query
+from bms_modbus.history.schema import HistoryError
+from bms_modbus.web.connections import Connection
+from bms_modbus.web.pacer import Pacer
+from bms_modbus.web.responses import HEADERS
+
+T = TypeVar("T")
+
+MAX_DOWNLOADS = 2
+_FILTERS = ("kind", "battery", "since", "until", "module", "cell")
+# The loop's part of a piece: waking up for it, and sending it.
+_PIECE_COST = 0.0002
+
+
+class HistoryService:
+    def __init__(self, journal: Journal, pacer: Pacer) -> None:
+        self._journal = journal
+        self._pacer = pacer
+        self._thread = ThreadPoolExecutor(1, "history-reader")
+        self._one_at_a_time = asyncio.Lock()
+        self._downloads = 0
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False)
+
+    async def page(self, request: web.BaseRequest) -> dict[str, Any]:
+        query, start = parse_query(request.query), NEWEST
+        if found := re.fullmatch(r"([0-9]{1,18})-([0-9]{1,9})", request.query.get("from", "")):
+            start = Place(int(found[1]), int(found[2]))
+        page = await self._read(lambda: read_page(self._journal.path, query, start))
+        older = page.older and f"{page.older.record}-{page.older.row}"
+        return {"header": page.header, "rows": page.rows, "older": older}
+
+    async def download(self, request: web.BaseRequest, peer: Connection) -> web.StreamResponse:
+        # A misspelt filter would otherwise fetch the whole file.
+        if unknown := [name for name in request.query if name not in _FILTERS]:
+            raise InputError(f"unknown filter {unknown[0]!r}; choose from {', '.join(_FILTERS)}")
+        query = parse_query(request.query)
+        if self._downloads >= MAX_DOWNLOADS:
+            raise HistoryError(f"{MAX_DOWNLOADS} downloads are running; try again after them")
+        response = web.StreamResponse(headers=HEADERS)
+        response.content_type, response.charset = "text/csv", "utf-8"
+        response.headers["Content-Disposition"] = f'attachment; filename="bms-{query.kind}.csv"'
+        response.force_close()
+        pieces = export_csv(self._journal.path, query)
+        self._downloads += 1
+        try:
+            while piece := await self._read(functools.partial(next, pieces, None)):
+                await response.prepare(request)
+                if request.method == "HEAD":
+                    break
+                await response.write(piece.data)
+                peer.active_at = time.monotonic()
+        except HistoryError:
+            if not response.prepared:
+                raise
+            peer.abort()  # the only way left to say that the file is not whole
+        finally:
+            self._downloads -= 1
+            self._thread.submit(pieces.close)
+        return response
+
+    async def _read(self, work: Callable[[], T]) -> T:
+        cost = _PIECE_COST
+
+        def measured() -> T:
+            nonlocal cost
+            began = time.thread_time()
+            try:
+                return work()
+            finally:
+                cost += time.thread_time() - began
+
+        async with self._one_at_a_time:
+            await self._pacer.turn()
+            try:
+                return await asyncio.get_running_loop().run_in_executor(self._thread, measured)
+            finally:
+                self._pacer.charge(cost)

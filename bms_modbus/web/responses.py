@@ -1,0 +1,42 @@
+"""Responses, all with the same protective headers, and the page's own files."""
+
+import json
+from importlib import resources
+
+from aiohttp import web
+
+HEADERS = {
+    # No inline script or style, and nothing from elsewhere: text from a BMS can never run.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    # A cache would show old values as fresh, and old scripts after an upgrade.
+    "Cache-Control": "no-store",
+    "Server": "bms-modbus",
+}
+JSON = "application/json"
+# Not from `mimetypes`, which on Windows believes whatever the registry says.
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+
+
+def respond(body: bytes, content_type: str, status: int = 200) -> web.Response:
+    return web.Response(body=body, status=status, headers=HEADERS | {"Content-Type": content_type})
+
+
+def as_text(text: str, status: int = 200) -> web.Response:
+    return respond(f"{text}\n".encode(errors="replace"), "text/plain; charset=utf-8", status)
+
+
+def as_json(content: object) -> web.Response:
+    return respond(json.dumps(content, separators=(",", ":")).encode(), JSON)
+
+
+def static_files() -> dict[str, tuple[bytes, str]]:
+    """Body and type by URL path. Read once, so that no request ever names a file on disk."""
+    files = {}
+    for file in (resources.files("bms_modbus.web") / "static").iterdir():
+        if kind := _TYPES.get(file.name.rpartition(".")[2]):
+            path = "/" if file.name == "index.html" else f"/static/{file.name}"
+            files[path] = (file.read_bytes(), f"{kind}; charset=utf-8")
+    return files

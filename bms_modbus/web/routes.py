@@ -1,0 +1,127 @@
+"""Which URL gives what. Those under /api/ and /static/ are the page's own, and private."""
+
+import functools
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from aiohttp import web
+
+from bms_modbus import __version__
+from bms_modbus.errors import InputError, did_you_mean, printable, quoted
+from bms_modbus.history.journal import Journal
+from bms_modbus.modbus.clients import Clients
+from bms_modbus.web import metrics, overview
+from bms_modbus.web.battery import Battery, link_of
+from bms_modbus.web.clients import client_list
+from bms_modbus.web.connections import Connection
+from bms_modbus.web.history import HistoryService
+from bms_modbus.web.pacer import Pacer
+from bms_modbus.web.registers import register_page
+from bms_modbus.web.responses import JSON, as_json, as_text, respond, static_files
+from bms_modbus.web.watch import Watch
+
+
+class Routes:
+    def __init__(
+        self, batteries: Sequence[Battery], clients: Clients, journal: Journal | None, pacer: Pacer
+    ) -> None:
+        self._batteries = batteries
+        self._clients = clients
+        self._journal = journal
+        self._pacer = pacer
+        self._watches = {str(battery.settings.unit): Watch(battery) for battery in batteries}
+        self._history = journal and HistoryService(journal, pacer)
+        self._files = static_files()
+        self._brief: dict[str, Callable[[web.BaseRequest], web.Response]] = {
+            "/healthz": self._health,
+            "/api/state": self._state,
+            "/api/trend": self._trend,
+        }
+
+    def close(self) -> None:
+        if self._history:
+            self._history.close()
+
+    async def answer(self, request: web.BaseRequest, peer: Connection) -> web.StreamResponse:
+        if request.path == "/metrics":
+            return await self._metrics()
+        if request.path in ("/api/history", "/history.csv") and self._history:
+            if request.path == "/history.csv":
+                return await self._history.download(request, peer)
+            return as_json(await self._history.page(request))
+        return await self._pacer.run(lambda: self._brief.get(request.path, self._file)(request))
+
+    def _file(self, request: web.BaseRequest) -> web.Response:
+        if request.path in self._files:
+            return respond(*self._files[request.path])
+        if request.path in ("/api/history", "/history.csv"):
+            return as_text("history is off; start the gateway with --history FILE", 404)
+        return as_text("there is no such page; try /, /metrics or /healthz", 404)
+
+    async def _metrics(self) -> web.Response:
+        pieces, body = metrics.exposition(self._batteries, self._clients, self._journal), []
+        while (piece := await self._pacer.run(functools.partial(next, pieces, None))) is not None:
+            body.append(piece)
+        return respond(b"".join(body), metrics.CONTENT_TYPE)
+
+    def _health(self, request: web.BaseRequest) -> web.Response:
+        asked = request.query.get("battery")
+        batteries = [battery for battery in self._batteries if asked in (None, battery.name)]
+        if not batteries:
+            mend = did_you_mean(asked or "", (battery.name for battery in self._batteries))
+            return as_text(f"there is no battery {quoted(asked)}{mend}", 404)
+        lines = [printable(f"{battery.name}: {_condition(battery)}") for battery in batteries]
+        healthy = all(battery.snapshot.valid for battery in batteries)
+        return as_text("\n".join(lines), 200 if healthy else 503)
+
+    def _watch(self, request: web.BaseRequest) -> Watch:
+        """The first battery stands in for one that a restart has taken from an open page."""
+        return self._watches.get(request.query.get("unit", "")) or next(
+            iter(self._watches.values())
+        )
+
+    def _state(self, request: web.BaseRequest) -> web.Response:
+        """A tab's values come with the status that says how far to trust them."""
+        watch = self._watch(request)
+        return as_json(
+            {
+                "version": __version__,
+                "unit": watch.battery.settings.unit,
+                "batteries": overview.statuses(list(self._watches.values())),
+                "history": self._journal and {"problem": self._journal.problem},
+                "content": self._tab(watch, request),
+            }
+        )
+
+    def _tab(self, watch: Watch, request: web.BaseRequest) -> dict[str, Any] | None:
+        asked = request.query
+        match asked.get("tab", "overview"):
+            case "overview":
+                return overview.overview(watch)
+            case "config":
+                return overview.config(watch)
+            case "clients":
+                return client_list(self._clients)
+            case "registers":
+                page = asked.get("page", "0")
+                if not (page.isascii() and page.isdigit() and len(page) < 7):
+                    raise InputError(f"page: {quoted(page)} is not a number")
+                search = asked.get("search", "")[:100]
+                return register_page(watch, search, int(page), absent_too="absent" in asked)
+        return None
+
+    def _trend(self, request: web.BaseRequest) -> web.Response:
+        watch = self._watch(request)
+        trend = watch.trends.get(request.query.get("span", ""), watch.trends["minutes"])
+        settings = watch.battery.settings
+        longest_gap = settings.poll_interval + settings.stale_after
+        return respond(trend.as_json(time.monotonic(), longest_gap).encode(), JSON)
+
+
+def _condition(battery: Battery) -> str:
+    if battery.snapshot.valid:
+        return "ok"
+    if (link := link_of(battery)) == "online":
+        return "stale: " + ", ".join(str(part.name).lower() for part in battery.snapshot.stale)
+    return ": ".join(filter(None, (link, battery.status.cause)))

@@ -1,0 +1,18 @@
+// The BMS's settings and variables, under its own keys.
+
+import { byId, fillTable } from "./dom.js";
+
+const COLUMNS = [
+  ["Key", "name", (row) => row.key],
+  ["Value", "value", (row) => `${row.value} ${row.unit}`.trim()],
+  ["Modbus point", "name", (row) => (row.point ? row.point + (row.writable ? " (writable)" : "") : "not mapped")],
+  ["Meaning", "prose wide-only", (row) => row.meaning],
+];
+
+export function show(content) {
+  for (const [family, { rows, stale }] of Object.entries(content)) {
+    const table = byId(`${family}-table`);
+    table.closest("section").classList.toggle("stale", stale && rows.length > 0);
+    fillTable(table, COLUMNS, rows, stale ? "None have been read." : "The BMS reports none.");
+  }
+}

@@ -1,0 +1,72 @@
+// Which battery and tab are shown, and keeping them up to date.
+
+import { ask } from "./api.js";
+import * as clients from "./clients.js";
+import * as config from "./config.js";
+import { byId } from "./dom.js";
+import * as history from "./history.js";
+import * as overview from "./overview.js";
+import * as registers from "./registers.js";
+import { showSilence, showStatus } from "./status.js";
+
+const REFRESH_MS = 1000;
+// Values on the screen count as stale once the request that brought them is this old.
+const SILENCE_MS = 4000;
+const TABS = { overview, config, history, registers, clients };
+
+let latest = 0; // the number of the one request whose answer is still wanted
+let timer;
+let shown = { state: null, askedAt: Date.now(), hash: null };
+let failed = false;
+
+function place() {
+  const [unit, tab] = location.hash.slice(1).split("/");
+  return { unit, tab: Object.hasOwn(TABS, tab) ? tab : "overview" };
+}
+
+async function refresh() {
+  clearTimeout(timer);
+  if (document.hidden) return;
+  const [number, askedAt, hash] = [++latest, Date.now(), location.hash];
+  const { unit, tab } = place();
+  const state = await ask("api/state", { unit, tab, ...TABS[tab].fields?.() }).catch(() => null);
+  if (number !== latest) return;
+  timer = setTimeout(refresh, REFRESH_MS);
+  failed = !state;
+  if (state) {
+    show(state, tab, hash !== shown.hash);
+    shown = { state, askedAt, hash };
+  }
+  checkSilence();
+}
+
+// The tab changes only together with its values, so none are ever under the wrong name.
+function show(state, tab, isNew) {
+  if (shown.state && shown.state.version !== state.version) location.reload();
+  for (const link of byId("tabs").children) {
+    link.href = `#${state.unit}/${link.dataset.tab}`;
+    if (link.dataset.tab === tab) link.setAttribute("aria-current", "page");
+    else link.removeAttribute("aria-current");
+    byId(link.dataset.tab).hidden = link.dataset.tab !== tab;
+  }
+  showStatus(state, tab);
+  const battery = state.batteries.find(({ unit }) => unit === state.unit);
+  TABS[tab].show(state.content, { battery, history: state.history, isNew });
+}
+
+// By the wall clock, since the monotonic one stands still while a laptop sleeps.
+function checkSilence() {
+  const waited = Math.abs(Date.now() - shown.askedAt);
+  const silent = failed || waited > SILENCE_MS;
+  document.body.classList.toggle("silent", silent);
+  if (silent) showSilence(shown.state, waited / 1000);
+}
+
+registers.onChange(refresh);
+addEventListener("hashchange", refresh);
+document.addEventListener("visibilitychange", () => {
+  checkSilence();
+  refresh();
+});
+setInterval(checkSilence, 500);
+refresh();

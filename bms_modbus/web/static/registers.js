@@ -1,0 +1,38 @@
+// The register list, which the gateway filters and pages.
+
+import { badge, byId, element, fillTable, setText } from "./dom.js";
+import { counted } from "./format.js";
+
+const COLUMNS = [
+  ["Address", "", (row) => String(row.address)],
+  ["Reference", "wide-only", (row) => row.reference],
+  ["Name", "name", (row) => row.name],
+  ["Value", "", (row) => element("span", "", element("strong", "value", row.value), " ", row.stale ? badge("stale") : "")],
+  ["Raw (hex)", "code name", (row) => row.raw],
+  ["Function", "", (row) => `${row.function}${row.writable ? ", writable" : ""}`],
+  ["Type", "", (row) => row.type.replace("*", "×")],
+  ["Meaning", "prose wide-only", (row) => row.meaning],
+];
+
+let page = 0;
+
+export const fields = () => ({ page, search: byId("search").value, absent: byId("absent").checked });
+
+export function onChange(refresh) {
+  const goTo = (target) => () => {
+    page = Math.max(target(), 0);
+    refresh();
+  };
+  byId("search").addEventListener("input", goTo(() => 0));
+  byId("absent").addEventListener("change", goTo(() => 0));
+  byId("previous").addEventListener("click", goTo(() => page - 1));
+  byId("next").addEventListener("click", goTo(() => page + 1));
+}
+
+export function show(content) {
+  page = content.page;
+  fillTable(byId("register-table"), COLUMNS, content.rows, "No point matches.");
+  setText(byId("register-place"), `${counted(content.total, "point")}, page ${page + 1} of ${content.pages}`);
+  byId("previous").disabled = page === 0;
+  byId("next").disabled = page + 1 === content.pages;
+}

@@ -1,0 +1,90 @@
+"""What the page remembers of a battery between polls: extremes, trends, and the last values."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bms_modbus.battery.snapshot import ModuleData, Part, Value
+from bms_modbus.registers.values import Values
+from bms_modbus.web.battery import Battery
+from bms_modbus.web.trend import Span, Trend
+
+SUMMARY = (
+    *(f"pack.{name}" for name in ("voltage", "current", "power", "soc")),
+    *(f"pack.cell_{name}" for name in ("min", "max", "spread", "min_number", "max_number")),
+    "pack.temperature_min",
+    "pack.temperature_max",
+    "estimate.soh",
+)
+_KEYED = {"events": Part.EVENTS, "config": Part.CONFIG, "data": Part.DATA}
+
+
+@dataclass
+class ModuleSeen:
+    count: int
+    data: ModuleData | None = None
+    cells: tuple[float, ...] = ()
+    lowest: list[float] = field(default_factory=list)
+    highest: list[float] = field(default_factory=list)
+
+    def add(self, cells: tuple[float, ...] | None, data: ModuleData | None) -> None:
+        self.data = data or self.data
+        if cells and cells != self.cells:
+            self.cells = cells
+            # Comparisons take a third of the time of min() and max(), and this runs every poll.
+            lows = zip(self.lowest or cells, cells, strict=True)
+            highs = zip(self.highest or cells, cells, strict=True)
+            self.lowest = [old if old < new else new for old, new in lows]
+            self.highest = [old if old > new else new for old, new in highs]
+
+
+class Watch:
+    """Nothing here says whether a value is fresh. Only the battery's own snapshot does."""
+
+    def __init__(self, battery: Battery) -> None:
+        self.battery = battery
+        self.layout: tuple[int, ...] = ()
+        self.modules: list[ModuleSeen] = []
+        self.summary: dict[str, Value] = {}
+        self.keyed: dict[str, Mapping[str, Value]] = {name: {} for name in _KEYED}
+        self.last_valid = Values()
+        self.trends = {"minutes": Trend(1, 600), "day": Trend(240, 360)}
+        battery.poll_listeners.append(self._polled)
+
+    def pairs(self, name: str) -> tuple[Mapping[str, Value], bool]:
+        """The events, config or data, and whether that is only the last that is known."""
+        snapshot = self.battery.snapshot
+        fresh: Mapping[str, Value] = getattr(snapshot, name)
+        stale = bool(snapshot.stale & _KEYED[name])
+        return ({**self.keyed[name], **fresh} if stale else fresh), stale
+
+    def _polled(self) -> None:
+        snapshot, values = self.battery.snapshot, self.battery.values
+        if not snapshot.layout:
+            return
+        if snapshot.layout != self.layout:  # a cell's number may now be another cell's
+            self.layout, self.summary, self.last_valid = snapshot.layout, {}, Values()
+            self.modules = [ModuleSeen(count) for count in self.layout]
+        for module, cells, data in zip(self.modules, snapshot.cells, snapshot.modules, strict=True):
+            module.add(cells, data)
+        for source in SUMMARY:
+            if source in values.known:
+                self.summary[source] = values.known[source]
+            elif not values.is_stale(source):
+                self.summary.pop(source, None)
+        for name, part in _KEYED.items():
+            if not snapshot.stale & part:
+                self.keyed[name] = getattr(snapshot, name)
+        if snapshot.valid:
+            self.last_valid = values
+        spans = [
+            _span(values, "pack.current", "pack.current"),
+            _span(values, "pack.temperature_min", "pack.temperature_max"),
+        ]
+        for trend in self.trends.values():
+            trend.add(time.monotonic(), spans)
+
+
+def _span(values: Values, low: str, high: str) -> Span:
+    known = values.known
+    return (float(known[low]), float(known[high])) if low in known else None
