@@ -24,6 +24,7 @@ Node: TypeAlias = "str | list[Node] | dict[str, Node] | None"
 Location: TypeAlias = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TOO_DEEP = f"nested past the limit of {MAX_DEPTH} levels; flatten it"
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _PASTED_INDENT = re.compile("^[ \xa0]+", re.MULTILINE)
@@ -67,6 +68,8 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> FileErr
     found = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if "\t" in lines[found]:
         return FileError(path, found + 1, "a tab, which YAML does not allow here; use spaces")
+    if "nesting depth" in str(error.problem):  # the compiled parser looks ahead, and gives up first
+        return FileError(path, found + 1, _TOO_DEEP)
     mend = "check the indentation and brackets, and quote text that holds : # [ or {"
     if "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
         mend = "put text with backslashes in single quotes"
@@ -108,7 +111,7 @@ class _Builder:
 
     def _node(self, event: Any, location: Location) -> Node:
         if len(location) > MAX_DEPTH:
-            raise self._error(event, f"nested past the limit of {MAX_DEPTH} levels; flatten it")
+            raise self._error(event, _TOO_DEEP)
         self.lines.setdefault(location, event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)

@@ -96,6 +96,7 @@ class Encoder:
         self._held = {source for source in gone if values.is_stale(source)}
         for source in gone:
             self._blank(source, stale=source in self._held)
+        self._encode_bit_fields()
         self._mark_stale(values)
 
     def set_status(self, status: Mapping[str, Value]) -> None:
@@ -104,10 +105,9 @@ class Encoder:
         self._encode_changes(previous, status)
         for source in previous.keys() - status.keys():
             self._blank(source, stale=False)
+        self._encode_bit_fields()
 
     def image(self) -> Image:
-        for point in self._plan.bit_fields:
-            self._encode_bit_field(point)
         data = self._as_read(self._data, per_address=False)
         views = {table.read_function: View(data[table], self._states[table]) for table in _TABLES}
         return Image(views, self._map.gaps_are_errors)
@@ -124,6 +124,10 @@ class Encoder:
             # A bit has no marker, and an alarm that drops to 0 would be a lie.
             if not (stale and (self._on_stale == "hold" or _TABLES[index].is_bits)):
                 self._data[index][where] = coding.no_value
+
+    def _encode_bit_fields(self) -> None:
+        for point in self._plan.bit_fields:
+            self._encode_bit_field(point)
 
     def _encode_bit_field(self, point: Point) -> None:
         index, where, coding = _slot(point)
