@@ -52,20 +52,25 @@ def import_settings(
 ) -> None:
     """Check a file, show how it differs from the BMS, ask, and write what differs."""
     from bms_modbus.cli.commissioning import backup, restore
-    from bms_modbus.cli.commissioning.comparison import compare
+    from bms_modbus.cli.commissioning.comparison import Plan, compare
     from bms_modbus.cli.commissioning.held import read_held
     from bms_modbus.cli.connecting import connected
 
     wanted = backup.load(file)
     with connected(connect, unit, map_name) as (remote, register_map):
         wanted.check_driver(remote.driver())
-        plan = compare(wanted, read_held(remote, register_map), switches=switches)
+
+        def differences() -> Plan:
+            held = read_held(remote, register_map, switches=switches)
+            return compare(wanted, held, switches=switches)
+
+        plan = differences()
         print("\n".join(plan.lines()), flush=True)
         if not plan.changes:
             return
         if not yes:
             _ask(f"Write to unit {unit} at {connect}?")
-            if compare(wanted, read_held(remote, register_map), switches=switches) != plan:
+            if differences() != plan:
                 raise UserError("the BMS's settings changed meanwhile; nothing was written")
         restore.carry_out(plan, remote, register_map, lambda line: print(line, flush=True))
 

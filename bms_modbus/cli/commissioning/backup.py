@@ -80,8 +80,14 @@ def _may_replace(path: Path) -> bool:
 
 
 def as_text(driver: str, held: Held) -> str:
-    if not (points := held.best_points()):
-        raise UserError("this BMS has none of the map's settings; `bms-modbus init` maps its own")
+    points = held.best_points()
+    # Coils read as something whatever the BMS has given, as when a JBD board wants its password.
+    registers = [value for point, value in held.values.items() if not point.entry.table.is_bits]
+    if registers and all(value in (None, "") for value in registers):
+        raise UserError(
+            "the BMS gives none of the map's settings; see the gateway's log, or map the keys "
+            "that it does have with `bms-modbus init`"
+        )
     lines = [_HEAD.format(format=FORMAT, driver=driver).rstrip()]
     if writable := [_line(point, held) for point in points if point.entry.writable]:
         lines += ["", "settings:", *writable]

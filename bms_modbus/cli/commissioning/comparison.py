@@ -68,6 +68,9 @@ def compare(backup: Backup, held: Held, *, switches: bool) -> Plan:
     plan, problems = Plan(), []
     first_words: dict[str | None, str] = {}
     for word, text in (backup.contents.settings or {}).items():
+        if held.by_word.get(word) in held.stale:
+            plan.left.append(f"{printable(word)}: the gateway does not know its state")
+            continue
         try:
             change = _change(word, text, held)
             if (first := first_words.setdefault(change.point.key, word)) != word:

@@ -1,4 +1,4 @@
-"""The settings that a BMS holds, read through its gateway: all of them and fresh, or none."""
+"""The settings that a BMS holds, read through its gateway, and never stale."""
 
 import re
 import time
@@ -25,6 +25,7 @@ _POWER_WORDS = re.compile(r"(?<![a-z])(mos|(mos)?fets?|output|contactor|relay)(?
 @dataclass(frozen=True)
 class Held:
     values: Mapping[Point, Value | None]  # of every config point; None where the BMS lacks it
+    stale: tuple[Point, ...] = ()  # None in `values` too
 
     @cached_property
     def by_key(self) -> Mapping[str, Point]:
@@ -73,21 +74,30 @@ def is_power_switch(point: Point) -> bool:
     return on_off and bool(_POWER_WORDS.search(words))
 
 
-def read_held(remote: Remote, register_map: RegisterMap, patience: float = _PATIENCE) -> Held:
+def read_held(
+    remote: Remote, register_map: RegisterMap, *, switches: bool = True, patience: float = _PATIENCE
+) -> Held:
+    """Without `switches`, those may be stale.
+
+    A JBD board that has tripped may not show their state, and that is when limits get mended.
+    """
     points = [point for point in register_map.points if family_of(point.source or "") == "config"]
     if not points:
         raise UserError(f"the map {register_map.name} shows no settings; check --map")
     deadline = time.monotonic() + patience
     while True:
         # With `on_stale: hold` or `marker`, only the status tells stale from fresh or absent.
-        if _is_fresh(remote, register_map):
-            values = _read_all(remote, points)
-            if values is not None and _is_fresh(remote, register_map):
-                return Held(values)
+        was_fresh = _is_fresh(remote, register_map)
+        held = _read_all(remote, points)
+        if _is_fresh(remote, register_map) and was_fresh and not held.stale:
+            return held
+        # A gateway that answers 0B for one point would do so for any other that was stale.
+        only_switches = bool(held.stale) and all(map(is_power_switch, held.stale))
+        if only_switches and not switches:
+            return held
         if time.monotonic() >= deadline:
-            raise UserError(
-                "the gateway has no fresh settings from the BMS; its log says which request fails"
-            )
+            what = f"state of {held.stale[0].name}" if only_switches else "settings"
+            raise UserError(f"the gateway has no fresh {what} from the BMS; its log says why")
         time.sleep(_RECHECK)
 
 
@@ -133,15 +143,15 @@ def _status(remote: Remote, register_map: RegisterMap, source: str) -> Value | N
     return None
 
 
-def _read_all(remote: Remote, points: list[Point]) -> dict[Point, Value | None] | None:
-    """None if any is stale."""
+def _read_all(remote: Remote, points: list[Point]) -> Held:
     found = remote.read(points)
-    values: dict[Point, Value | None] = {}
+    values: dict[Point, Value | None] = dict.fromkeys(points)
+    stale = []
     for point in points:
         if not isinstance(value := found[point], RefusedError):
             values[point] = value
         elif value.code == Code.NO_RESPONSE:
-            return None
+            stale.append(point)
         else:
             raise UserError(f"{point.name}: {value}")
-    return values
+    return Held(values, tuple(stale))

@@ -106,11 +106,14 @@ def _write(change: Change, remote: Remote, report: Report) -> None:
 
 def _check_result(plan: Plan, remote: Remote, register_map: RegisterMap) -> None:
     """One setting may move another that was confirmed, or that was right all along."""
-    now = read_held(remote, register_map).values
+    held = read_held(remote, register_map, switches=False)
+    now = held.values
     moved = [
         f"{change.word} is now {change.said(now[change.point])}"
         for change in (*plan.changes, *plan.same)
-        if now[change.point] != change.new and change.point.entry.writable
+        if now[change.point] != change.new
+        and change.point.entry.writable
+        and change.point not in held.stale
     ]
     if moved:
         raise UserError(f"every write was confirmed, but {', '.join(moved)}; import again")
