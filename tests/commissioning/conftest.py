@@ -1,0 +1,20 @@
+import pytest
+
+from tests.support.gateway import cli
+
+
+@pytest.fixture
+def commission(start_gateway, tmp_path):
+    """Runs `init` for a BMS, and returns a gateway that runs on what it wrote."""
+
+    def start(bms, edit=lambda text: text):
+        done = cli("init", tmp_path / "site", "--port", bms.port, "--driver", bms.driver)
+        assert done.returncode == 0, done.stderr
+        own_map = tmp_path / "site/map.yaml"
+        own_map.write_text(edit(own_map.read_text(encoding="utf-8")), encoding="utf-8")
+        gateway = start_gateway(tmp_path / "site/gateway.yaml", "--listen", "127.0.0.1:0")
+        gateway.ready()
+        gateway.map, gateway.findings = own_map, done.stdout
+        return gateway
+
+    return start
