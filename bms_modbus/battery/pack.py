@@ -1,8 +1,22 @@
 """Figures for the whole pack. Each is None when a value that it needs is stale."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 from bms_modbus.battery.snapshot import Snapshot, Wiring
+
+
+class State(IntEnum):
+    DISCONNECTED = 0
+    CONNECTED = 1
+    FAULT = 2
+
+
+def pack_state(snapshot: Snapshot) -> State | None:
+    """None also where no event is active and the BMS does not tell of its switches."""
+    if any(snapshot.events.values()):
+        return State.FAULT
+    return None if snapshot.connected is None else State(snapshot.connected)
 
 
 def module_voltage(snapshot: Snapshot, index: int) -> float | None:

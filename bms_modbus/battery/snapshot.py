@@ -39,6 +39,7 @@ class Reading:
     config: Mapping[str, Value] = field(default_factory=dict)
     data: Mapping[str, Value] = field(default_factory=dict)
     soc: float | None = None
+    connected: bool | None = None  # whether the BMS lets current through, in either direction
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +57,7 @@ class Snapshot:
     data: Mapping[str, Value] = field(default_factory=dict)
     soc: float | None = None  # the BMS's own
     stale: Part = Part.CELLS | Part.MODULES | Part.EVENTS | Part.CONFIG | Part.DATA
+    connected: bool | None = None
 
     @property
     def valid(self) -> bool:

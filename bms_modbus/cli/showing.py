@@ -11,10 +11,10 @@ from bms_modbus.modbus.remote import RefusedError, Remote
 from bms_modbus.registers.points import Point, RegisterMap
 from bms_modbus.registers.refusal import Code
 from bms_modbus.registers.sources import family_of
+from bms_modbus.registers.values import Values
 
 Found = Value | RefusedError | None
 
-_NEVER_STALE = ("gateway", "latched", "")
 _BRIEF_FAMILIES = ("pack", "cell", "event")
 _BRIEF_SOURCES = ("gateway.link", "gateway.link_fault", "gateway.data_age")
 
@@ -50,7 +50,7 @@ class Selection:
         # With the whole BMS stale, finding that out for thousands of points would take seconds.
         for found in remote.read(self._canary if len(points) > len(self._named) else ()).values():
             if isinstance(found, RefusedError) and found.code == Code.NO_RESPONSE:
-                points = [p for p in points if p in self._named or _family(p) in _NEVER_STALE]
+                points = [p for p in points if p in self._named or not _is_from_bms(p)]
                 failure = str(found)
         values = remote.read(points)
         shown = {p: values[p] for p in points if p in self._named or values[p] not in (None, "")}
@@ -63,6 +63,10 @@ def _matching(register_map: RegisterMap, pattern: str) -> list[Point]:
     if not points:
         raise InputError(f"no point matches {quoted(pattern)}; `bms-modbus registers` lists them")
     return points
+
+
+def _is_from_bms(point: Point) -> bool:
+    return any(map(Values().is_stale, point.sources))
 
 
 def _family(point: Point) -> str:

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import structlog
 
-from bms_modbus import __version__
 from bms_modbus.battery.snapshot import Reading, Snapshot, Value
 from bms_modbus.drivers.base import Request
 from bms_modbus.gateway.audit import Audit
 from bms_modbus.gateway.coverage import unmapped
 from bms_modbus.gateway.estimates import Estimates
+from bms_modbus.gateway.nameplate import nameplate
 from bms_modbus.gateway.poller import Poller
 from bms_modbus.gateway.readings import Answer, Readings
 from bms_modbus.gateway.schedule import Schedule
@@ -50,6 +50,7 @@ class Battery:
         self.settings = settings
         self.name, self.model = settings.label, settings.driver
         self.register_map = register_map
+        self._nameplate = nameplate(settings)
         self.status = Status()
         self.snapshot = Snapshot()
         self.values = Values()
@@ -152,8 +153,10 @@ class Battery:
     def status_values(self) -> dict[str, Value]:
         """The sources that never go stale."""
         status, counters = self.status, self.channel.counters
+        uptime = int(time.monotonic() - status.started_at)
         values: dict[str, Value | None] = {
             "gateway.link": status.link,
+            "gateway.offline": status.link is not Link.ONLINE,
             "gateway.link_fault": status.fault,
             "gateway.data_valid": self.snapshot.valid,
             "gateway.stale_parts": self.snapshot.stale.value,
@@ -167,13 +170,11 @@ class Battery:
             "gateway.outages": status.outages % _WRAP_32,
             "gateway.writes": status.writes % _WRAP_32,
             "gateway.failed_writes": status.failed_writes % _WRAP_32,
-            "gateway.uptime": int(time.monotonic() - status.started_at),
+            "gateway.uptime": uptime,
+            "gateway.seconds": uptime % _WRAP_16,
             "gateway.any_latched": bool(self.latched),
             "gateway.clear_latched": False,
-            "gateway.unit": self.settings.unit,
-            "gateway.name": self.name,
-            "gateway.driver": self.model,
-            "gateway.version": __version__,
+            **self._nameplate,
         }
         values |= {f"latched.{key}": False for key in self.snapshot.events}
         values |= {f"latched.{key}": True for key in self.latched}

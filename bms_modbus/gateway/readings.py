@@ -106,7 +106,7 @@ class Readings:
         events: dict[str, bool] = {}
         config: dict[str, Value] = {}
         data: dict[str, Value] = {}
-        soc, stale = None, Part.NONE
+        soc, connected, stale = None, None, Part.NONE
         for request in self._requests:
             if (answer := self._shown.get(request)) is None:
                 stale |= request.provides
@@ -120,12 +120,13 @@ class Readings:
             config.update(reading.config)
             data.update(reading.data)
             soc = soc if reading.soc is None else reading.soc
+            connected = connected if reading.connected is None else reading.connected
             if reading.config is _DOUBTED:
                 stale |= Part.CONFIG
         if soc is None and self._has_own_soc:
             stale |= Part.SOC
         return Snapshot(
-            self._layout, tuple(cells), tuple(modules), events, config, data, soc, stale
+            self._layout, tuple(cells), tuple(modules), events, config, data, soc, stale, connected
         )
 
     def _signed(self, module: ModuleData) -> ModuleData:

@@ -74,6 +74,22 @@ Networks = Annotated[
 ]
 
 
+Rating = Annotated[Number, Field(gt=0)] | None
+Label = Annotated[str, Field(min_length=1, max_length=32)] | None
+
+
+class Ratings(Schema):
+    """The nameplate, which no BMS reports."""
+
+    capacity_ah: Rating = None
+    energy_wh: Rating = None
+    max_charge_w: Rating = None
+    max_discharge_w: Rating = None
+    manufacturer: Label = None
+    model: Label = None
+    serial: Label = None
+
+
 class BatterySettings(Schema):
     port: PortName
     unit: Annotated[Integer, Field(ge=1, le=247)] = 1
@@ -91,6 +107,7 @@ class BatterySettings(Schema):
     invert_current: Boolean = False
     options: dict[str, Any] | None = None
     estimate: EstimateSettings | None = None
+    ratings: Ratings | None = None
 
     @property
     def label(self) -> str:

@@ -135,3 +135,7 @@ class _Table:
         active = None if snapshot.stale & Part.EVENTS else sum(snapshot.events.values())
         self._put("pack.active_events", active)
         self._put("pack.any_event", None if active is None else active > 0)
+        if active is None:
+            self.stale.append("pack.state")
+        elif (state := pack.pack_state(snapshot)) is not None:
+            self.known["pack.state"] = state

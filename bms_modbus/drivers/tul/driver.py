@@ -77,7 +77,9 @@ class TulDriver(Driver):
             )
         if kind == "data":
             data = await ask(codec.request(options.data_code), codec.decode_values)
-            return Reading(data=data, soc=_percent(data.get(options.soc_key)))
+            output = data.get(options.output_key)
+            connected = bool(output) if output in (0, 1) else None
+            return Reading(data=data, soc=_percent(data.get(options.soc_key)), connected=connected)
         await self._conversation.check_layout()
         return Reading()
 

@@ -27,6 +27,7 @@ class TulOptions(Schema):
     data_interval: Seconds = 5
     retries: Annotated[Integer, Field(ge=0, le=10)] = 2
     soc_key: str = "s-charge"
+    output_key: str = "s-out"
 
     @model_validator(mode="after")
     def _codes_differ(self) -> Self:

@@ -1,0 +1,76 @@
+"""SunSpec's own client against the gateway."""
+
+import json
+
+import pytest
+from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
+
+from bms_modbus.drivers import driver_names
+from bms_modbus.registers.loader import load_map
+from tests.support import wait_for
+from tests.support.gateway import after_polls
+
+RATINGS = {"energy_wh": 5120, "max_charge_w": 2500, "max_discharge_w": 5000, "serial": "A-17"}
+# An event of each driver, and its bit in Evt1.
+ALARMS = {"tul": ("CHG O.C.P", 5), "jbd": ("short_circuit", 7), "jk": ("undertemperature", 3)}
+
+
+@pytest.fixture
+def scan(start_gateway, write_file):
+    def start(bms, **battery):
+        battery |= {"port": bms.port, "driver": bms.driver, "map": "sunspec", "poll_interval": 0.1}
+        settings = {"batteries": [battery | {"unit": 3}], "modbus": {"tcp": {"listen": 0}}}
+        gateway = start_gateway(write_file("gateway.yaml", json.dumps(settings)))
+        master = gateway.ready(3)
+        wait_for(lambda: not master.value(6) & 16, "the BMS's variables")
+        client = SunSpecModbusClientDeviceTCP(3, *gateway.address(), timeout=30)
+        client.scan()
+        return client, master
+
+    return start
+
+
+def values(model):
+    model.read()
+    return {name: point.cvalue for name, point in model.points.items()}
+
+
+@pytest.mark.parametrize("driver", driver_names())
+def test_pysunspec2_scans_the_gateway_and_reads_the_simulator(start_bms, scan, driver):
+    bms = start_bms(driver, layout=(14,))
+    bms.pack.pinned_current = -8.0
+    for number, cell in enumerate(bms.pack.cells[0]):
+        cell.pinned_voltage = 3.893 if number % 2 else 3.907
+    client, master = scan(bms, ratings=RATINGS, estimate={"capacity_ah": 10, "ocv": "nmc"})
+
+    assert [model.model_id for model in client.model_list] == [1, 802]
+    assert [model.error_info for model in client.model_list] == ["", ""]
+    common, battery = values(client.common[0]), values(client.battery[0])
+    assert [common[name] for name in ("Mn", "Md", "SN", "DA")] == ["bms-modbus", driver, "A-17", 3]
+    expected = {"AHRtg": 10, "WHRtg": 5120, "WChaRteMax": 2500, "WDisChaRteMax": 5000}
+    expected |= {"V": 54.6, "CellVMax": 3.907, "CellVMin": 3.893, "CellVAvg": 3.9}
+    expected |= {"A": 8, "W": 440, "ChaSt": 3, "State": 3, "Evt1": 0, "Typ": 4}  # discharging
+    assert {name: battery[name] for name in expected} == pytest.approx(expected)
+    assert battery["SoC"] == pytest.approx(100 * bms.pack.soc, abs=10)
+    assert battery["SoC"] + battery["DoD"] == pytest.approx(100, abs=0.11)
+    assert [battery[name] for name in ("SoH", "VMax", "WarrDt", "ReqW", "SetOp")] == [None] * 5
+    assert (master.registers(40134, 2), master.value(104, "i")) == ([0xFFFF, 0], -8000)
+
+    event, bit = ALARMS[driver]
+    bms.device.trip(event)
+    after_polls(master)
+    tripped = values(client.battery[0])
+    assert (tripped["Evt1"], tripped["EvtVnd1"], tripped["State"]) == (1 << bit, 3, 99)
+    wait_for(lambda: values(client.battery[0])["Hb"] > battery["Hb"])
+
+
+def test_without_ratings_and_estimates_nothing_is_made_up(bms, scan):
+    battery = values(scan(bms)[0].battery[0])
+    assert [battery[name] for name in ("AHRtg", "WHRtg", "WChaRteMax", "SoC")] == [None] * 4
+
+
+@pytest.mark.parametrize("driver", driver_names())
+def test_every_event_of_a_driver_has_a_bit(driver):
+    register_map = load_map("sunspec", driver)
+    events = {source for source in register_map.by_source if source.startswith("event.")}
+    assert events == {s for s in register_map.find("ss_Evt1").sources if s.startswith("event.")}
