@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bms_modbus import __version__
-from bms_modbus.cli import estimate, maps, points, run, simulate
+from bms_modbus.cli import config, demo, estimate, history, init, maps, points, run, simulate
 from bms_modbus.errors import UserError, printable
 
 app = typer.Typer(
@@ -18,7 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    run.demo,
+    demo.demo,
+    init.init,
     run.run,
     points.read,
     points.write,
@@ -28,6 +29,8 @@ for command in (
     estimate.estimate,
 ):
     app.command()(command)
+app.add_typer(config.app, name="config")
+app.add_typer(history.app, name="history")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,32 +1,28 @@
-"""`run` and `demo`."""
+"""`run`."""
 
-import shutil
-import socket
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bms_modbus.cli.options import DEFAULT_CONNECT, Driver, option
+from bms_modbus.cli.options import DEFAULT_CONNECT, option
 from bms_modbus.errors import InputError
 
 if TYPE_CHECKING:
-    from bms_modbus.gateway.app import Gateway
     from bms_modbus.gateway.setup import Flag
 
-_BATTERY, _TCP, _RTU = ("batteries", 0), ("modbus", "tcp"), ("modbus", "rtu")
+BATTERY, _TCP, _RTU = ("batteries", 0), ("modbus", "tcp"), ("modbus", "rtu")
 _TWINS: dict[str, tuple[str | int, ...]] = {
-    "--port": (*_BATTERY, "port"),
-    "--driver": (*_BATTERY, "driver"),
-    "--baud": (*_BATTERY, "baud"),
-    "--map": (*_BATTERY, "map"),
-    "--unit": (*_BATTERY, "unit"),
-    "--poll-interval": (*_BATTERY, "poll_interval"),
-    "--timeout": (*_BATTERY, "timeout"),
-    "--stale-after": (*_BATTERY, "stale_after"),
-    "--on-stale": (*_BATTERY, "on_stale"),
+    "--port": (*BATTERY, "port"),
+    "--driver": (*BATTERY, "driver"),
+    "--baud": (*BATTERY, "baud"),
+    "--map": (*BATTERY, "map"),
+    "--unit": (*BATTERY, "unit"),
+    "--poll-interval": (*BATTERY, "poll_interval"),
+    "--timeout": (*BATTERY, "timeout"),
+    "--stale-after": (*BATTERY, "stale_after"),
+    "--on-stale": (*BATTERY, "on_stale"),
     "--listen": (*_TCP, "listen"),
     "--allow-read": (*_TCP, "allow_read"),
     "--allow-write": (*_TCP, "allow_write"),
@@ -97,7 +93,7 @@ def run(
         "--port": _port_from_here(port),
         "--driver": driver,
         "--baud": baud,
-        "--map": _map_from_here(register_map),
+        "--map": map_from_here(register_map),
         "--unit": unit,
         "--listen": listen or (None if settings else DEFAULT_CONNECT),
         "--allow-read": _split(allow_read),
@@ -116,59 +112,10 @@ def run(
         "--log-level": log_level,
         "--log-format": log_format,
     }
-    run_gateway(load_setup(settings, _flags(given)))
+    run_gateway(load_setup(settings, as_flags(given)))
 
 
-def demo(
-    listen: Listen = None,
-    driver: Driver = "tul",
-    register_map: Map = None,
-    log_level: LogLevel = None,
-) -> None:
-    """Run a simulated BMS and the gateway together, and print what to try next."""
-    from bms_modbus.drivers import driver_kind
-    from bms_modbus.drivers.simulation import pack
-    from bms_modbus.drivers.simulation.endpoints import SocketEndpoint
-    from bms_modbus.drivers.simulation.simulator import Simulator
-    from bms_modbus.gateway.process import run_gateway
-    from bms_modbus.gateway.setup import Flag, load_setup
-
-    device = driver_kind(driver).device
-    endpoint = SocketEndpoint(socket.create_server(("127.0.0.1", 0)))
-    given = {
-        "--port": endpoint.port,
-        "--driver": driver,
-        "--map": _map_from_here(register_map),
-        "--listen": listen,
-        "--log-level": log_level,
-    }
-    flags = [*_flags(given), Flag("demo", (*_BATTERY, "name"), "demo")]
-    with Simulator(device(pack.Pack(device.default_layout)), endpoint).in_background():
-        run_gateway(load_setup(None, flags), lambda gateway: _welcome(gateway, device.demo_write))
-
-
-def _welcome(gateway: "Gateway", a_write: str) -> None:
-    host, port = address = gateway.addresses["tcp"]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    where = str(address._replace(host=host))
-    connect = "" if where == DEFAULT_CONNECT else f" --connect {where}"
-    command = _own_name()
-    print(f"A simulated battery is on Modbus TCP at {address}, unit 1. In another terminal, try:\n")
-    print(f"  {command} read{connect} cell_1_voltage pack_current soc")
-    print(f"  {command} write{connect} {a_write}")
-    print(f"  mbpoll -1 -0 -t 3 -r 1001 -c 4 -p {port} {host}    # cells 1 to 4, in mV")
-    print("\nCtrl-C stops it.\n", flush=True)
-
-
-def _own_name() -> str:
-    """As it was started, which in a venv that is not active is a path."""
-    started_as = Path(sys.argv[0])
-    if started_as.stem != "bms-modbus" or shutil.which("bms-modbus") == sys.argv[0]:
-        return "bms-modbus"
-    return sys.argv[0]
-
-
-def _flags(given: Mapping[str, object]) -> list["Flag"]:
+def as_flags(given: Mapping[str, object]) -> list["Flag"]:
     from bms_modbus.gateway.setup import Flag
 
     return [Flag(name, _TWINS[name], value) for name, value in given.items() if value is not None]
@@ -185,7 +132,7 @@ def _port_from_here(port: str | None) -> str | None:
     return str(Path(port).absolute()) if port and port.startswith(("./", "../")) else port
 
 
-def _map_from_here(name: str | None) -> str | None:
+def map_from_here(name: str | None) -> str | None:
     from bms_modbus.registers.loader import locate_map
 
     return name and str(locate_map(name, Path.cwd()))

@@ -11,6 +11,7 @@ import structlog
 from bms_modbus import __version__
 from bms_modbus.gateway import systemd
 from bms_modbus.gateway.battery import Battery
+from bms_modbus.gateway.extras import start_extras
 from bms_modbus.gateway.settings import TcpSettings
 from bms_modbus.gateway.setup import Setup
 from bms_modbus.modbus.addresses import Address, bound_address, listen_on
@@ -45,7 +46,9 @@ class Gateway:
         """Returns after `stop`. A task that fails ends all the others, and raises."""
         async with contextlib.AsyncExitStack() as stack:
             sockets = self._bind(stack)
-            await self._start_extras(stack, sockets)
+            await start_extras(
+                stack, self._setup, self._batteries, self._clients, sockets.get("web")
+            )
             stack.push_async_callback(self._close_batteries)
             async with asyncio.TaskGroup() as group:
                 tasks = [group.create_task(work) for work in self._work(sockets)]
@@ -73,11 +76,6 @@ class Gateway:
         sockets = {name: stack.enter_context(listen_on(where)) for name, where in wanted.items()}
         self.addresses = {name: bound_address(bound) for name, bound in sockets.items()}
         return sockets
-
-    async def _start_extras(
-        self, stack: contextlib.AsyncExitStack, sockets: dict[str, socket.socket]
-    ) -> None:
-        """Their libraries are imported only when they are on."""
 
     def _work(self, sockets: dict[str, socket.socket]) -> Iterator[Coroutine[Any, Any, object]]:
         for battery in self._batteries:

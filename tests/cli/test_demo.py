@@ -1,0 +1,48 @@
+import re
+import shlex
+import signal
+import subprocess
+import urllib.request
+
+import pytest
+
+from bms_modbus.drivers import driver_names
+from tests.support import program, wait_for
+from tests.support.gateway import COMMAND
+from tests.support.master import Master
+
+
+@pytest.mark.parametrize("driver", driver_names())
+def test_what_the_demo_suggests_works(driver):
+    command = [
+        COMMAND,
+        "demo",
+        "--driver",
+        driver,
+        "--listen",
+        "127.0.0.1:0",
+        "--web",
+        "127.0.0.1:0",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            said = "".join(iter(demo.stdout.readline, "Ctrl-C stops it.\n"))
+            master = Master(("127.0.0.1", int(re.search(r"TCP at 127.0.0.1:(\d+)", said)[1])))
+            wait_for(lambda: master.value(6) == 0)
+            read, write, _, mbpoll = (
+                shlex.split(line, comments=True) for line in re.findall("^  (.*)", said, re.M)
+            )
+            read[0] = write[0] = COMMAND
+            shown = subprocess.check_output(read, text=True)
+            assert re.fullmatch(
+                r"cell_1_voltage +3\.\d+ V\npack_current .* A\nsoc +[67]\d\.\d %\n", shown
+            )
+            assert "(was " in subprocess.check_output(write, text=True)
+            assert master.value(20, "I") == 1
+            page = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            assert page.open(re.search(r"http://\S+", said)[0]).status == 200
+            program("mbpoll")
+            assert re.search(r"\[1004\]:\s+3\d{3}", subprocess.check_output(mbpoll, text=True))
+        finally:
+            demo.send_signal(signal.SIGINT)
+    assert demo.returncode == 0
