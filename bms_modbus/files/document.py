@@ -27,7 +27,6 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TOO_DEEP = f"nested past the limit of {MAX_DEPTH} levels; flatten it"
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
-_PASTED_INDENT = re.compile("^[ \xa0]+", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,7 @@ def parse_document(path: Path, text: str) -> Document:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise FileError(path, line, f"control character {control[0]!r}; delete it")
-    if "\xa0" in text:  # text pasted from a web page is indented with no-break spaces
-        text = _PASTED_INDENT.sub(lambda indent: " " * len(indent[0]), text)
+    text = text.replace("\xa0", " ")  # what is pasted from a web page has no-break spaces
     builder = _Builder(path, yaml.parse(text, Loader=_LOADER))
     try:
         return Document(path, builder.root(), builder.lines)
@@ -68,6 +66,8 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> FileErr
     found = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if "\t" in lines[found]:
         return FileError(path, found + 1, "a tab, which YAML does not allow here; use spaces")
+    if lines[found].lstrip().startswith("```"):
+        return FileError(path, found + 1, "a Markdown fence was pasted along; delete this line")
     if "nesting depth" in str(error.problem):  # the compiled parser looks ahead, and gives up first
         return FileError(path, found + 1, _TOO_DEEP)
     mend = "check the indentation and brackets, and quote text that holds : # [ or {"

@@ -37,7 +37,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
 
 @pytest.mark.usefixtures("_either_parser")
 def test_anchors_merges_and_pasted_indentation_work():
-    text = "---\na: &x {p: 1, q: ~}\nb:\n\xa0\xa0<<: *x\n  p: '2'\n  r: 'null'\n...\n"
+    text = "---\na: &x {p: 1, q: ~}\nb:\n\xa0\xa0<<: *x\n  p:\xa0'2'\n  r: 'null'\n...\n"
     assert parse(text).root == {"a": {"p": "1", "q": None}, "b": {"p": "2", "q": None, "r": "null"}}
 
 
@@ -54,6 +54,7 @@ def laughs():
         ("a:\n  b: 1\n\tc: 2\n", "3: a tab"),
         ("a: 1\nb: 2\na: 3\n", "3: 'a' is repeated from line 1; keep one"),
         ("a: {b: 4,35}\n", "1: '4,35' has a comma; write a decimal point (4.35)"),
+        ("```yaml\na: 1\n```\n", "1: a Markdown fence"),
         ("a: [1\nb: 2\n", "2: not valid YAML"),
         ('a: "C:\\maps"\n', "single quotes"),
         ("a: 1\n---\nb: 2\n", "3: a second document"),

@@ -54,8 +54,9 @@ class PtyEndpoint:
         return os.read(self._near, 4096) if readable else b""
 
     def write(self, data: bytes) -> None:
-        with contextlib.suppress(BlockingIOError):  # as on a wire, what nobody reads is lost
-            os.write(self._near, data)
+        # As on a wire, what nobody reads is lost.
+        while data and select.select([], [self._near], [], 10 * _READ_TIMEOUT)[1]:
+            data = data[os.write(self._near, data) :]
 
     def close(self) -> None:
         if self._link:
