@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint docs bench
+
+install: .venv/installed
+
+demo: .venv/installed
+	@$(BIN)/bms-modbus demo
+
+test: .venv/installed-test
+	$(BIN)/pytest --numprocesses auto
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict bms_modbus
+	$(BIN)/lint-imports
+
+# The register lists, from the maps.
+docs: .venv/installed
+	$(BIN)/python docs/registers/generate.py
+
+bench: .venv/installed-test
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"bms-modbus needs Python 3.11 or later; name one, as in: make PYTHON=python3.12 demo")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@ .venv/installed
