@@ -5,6 +5,7 @@ measurement. Settings and acknowledgements all look alike, so one is taken only 
 proves it ours. Where it could not, measurements are asked for first, to put the doubt in the past.
 """
 
+import asyncio
 import time
 
 from bms_modbus.drivers.jbd import codec
@@ -51,7 +52,10 @@ class Conversation:
                 reply = await self.ask(question)
                 if reply.status == codec.BAD_CHECKSUM:
                     raise ReplyError("the request was damaged on its way")
-            except ReplyError:
+            except ReplyError as error:
+                if isinstance(error, ReplyTimeoutError):
+                    # Or each request of a poll would wait for a timeout of its own.
+                    await asyncio.sleep(self._channel.timeout / 2)
                 if tries >= TRIES and time.monotonic() >= give_up_at:
                     raise
                 continue

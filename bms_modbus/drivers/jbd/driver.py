@@ -173,6 +173,7 @@ class JbdDriver(Driver):
             config=self._switcher.holds.allowed(),
             data=data,
             soc=float(basic.soc) if basic.soc <= 100 else None,
+            connected=bool(basic.conducting),
         )
 
 

@@ -22,6 +22,7 @@ class FactoryRefusedError(WriteRefusedError):
 
 class FactoryMode:
     def __init__(self, conversation: Conversation, options: JbdOptions) -> None:
+        self.entries = 0  # grows within a visit only if the board has restarted
         self._conversation = conversation
         self._options = options
         self._visiting = asyncio.Lock()
@@ -101,6 +102,7 @@ class FactoryMode:
     async def _enter(self) -> None:
         await self._rest()
         self._exit_owed = True
+        self.entries += 1
         if await self._is_accepted(codec.ENTER_FACTORY):
             return
         if not (secret := self._options.password):

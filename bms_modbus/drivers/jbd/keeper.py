@@ -103,10 +103,11 @@ class SettingsKeeper:
     async def _change(self, key: str, word: int) -> WriteRefusedError | ReplyError | None:
         register = SETTINGS[key].register
         for _ in range(TRIES):
+            entries = self._factory.entries
             answered = await self._factory.write(register, word)
             if await self._read_again(register) == word:
                 return None
-            if answered:
+            if answered and entries == self._factory.entries:
                 return WriteRefusedError(f"the BMS did not take {key}")
         return ReplyError("the BMS does not answer updates")
 

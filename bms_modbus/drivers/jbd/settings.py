@@ -1,7 +1,7 @@
 """The settings behind factory mode, by key and in real units. No I/O.
 
-This table is all that is ever read or written there: calibration, the shunt, the cell count, the
-short-circuit codes and the password commands cannot be reached by any key.
+This table is all that is ever read or written there: calibration, the shunt, the short-circuit
+codes and the password commands cannot be reached by any key.
 """
 
 import math

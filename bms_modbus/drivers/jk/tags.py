@@ -108,10 +108,12 @@ def bytes_before_password(body: bytes) -> int:
 def split(body: bytes) -> dict[int, bytes]:
     """The values by tag, without the password."""
     values, end = {}, 0
+    # A walk that has missed the password could take it for a later tag's text.
+    past_password = bool(bytes_before_password(body))
     for tag, start, end in _walk(body):
         if end > len(body):
             raise ValueError("the reply ends within a value")
-        if tag != PASSWORD:
+        if tag < PASSWORD or tag == VERSION or (tag > PASSWORD and past_password):
             values[tag] = body[start:end]
     if end < len(body) and VERSION not in values:
         # The version comes last. To take it for absent would misread the current by some 100 A.
@@ -143,6 +145,7 @@ def decode(body: bytes) -> Reading:
         config={key: s.decode(values[s.tag]) for key, s in SETTINGS.items() if s.tag in values},
         data=data,
         soc=float(soc) if soc is not None and soc <= 100 else None,
+        connected=bool(numbers[STATE] & 0b11) if STATE in numbers else None,
     )
 
 
