@@ -42,6 +42,7 @@ class Driver(ABC):
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
+        self.attempts = 3  # the most that a poll gives one request
         # The cell count of each module. When it changes, the gateway drops the poll under way.
         self.layout: tuple[int, ...] = ()
         # In the order of asking. Replace it only together with `layout`.

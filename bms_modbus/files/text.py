@@ -1,6 +1,8 @@
 """Bytes to text, for UTF-8, UTF-16, UTF-32 and Windows-1252."""
 
 import codecs
+import contextlib
+import re
 from pathlib import Path
 
 from bms_modbus.errors import FileError
@@ -13,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# More different ones than that make a word of another script.
+_MOST_ACCENTS_IN_A_ROW = 3
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -29,7 +33,9 @@ def read_text(path: Path, max_bytes: int) -> str:
         text = _decode(raw)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise FileError(path, line, "this is not readable text; save it as UTF-8") from None
+        raise FileError(
+            path, line, "this is neither Unicode nor Windows-1252; save it as UTF-8"
+        ) from None
     # DOS tools end a file with Ctrl-Z, and some editors add a second mark.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -45,4 +51,18 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode("cp1252")
+        return _decode_western(raw)
+
+
+def _decode_western(raw: bytes) -> str:
+    """Windows-1252, also where it was pasted into UTF-8. Other code pages are not guessed at."""
+
+    def decode(run: re.Match[bytes]) -> bytes:
+        with contextlib.suppress(UnicodeDecodeError):
+            return run[0].decode("utf-8").encode()
+        if len(set(run[0])) <= _MOST_ACCENTS_IN_A_ROW:
+            with contextlib.suppress(UnicodeDecodeError):
+                return run[0].decode("cp1252").encode()
+        raise UnicodeDecodeError("cp1252", raw, run.start(), run.end(), "another code page")
+
+    return re.sub(rb"[\x80-\xff]+", decode, raw).decode()

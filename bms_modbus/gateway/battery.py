@@ -64,7 +64,9 @@ class Battery:
             settings.line, kind.replies, settings.timeout or kind.timeout, self._log
         )
         self._driver = kind.driver(self.channel, settings.driver_options)
-        self._schedule = Schedule(interval, stale_after, self.channel.timeout)
+        self._schedule = Schedule(
+            interval, stale_after, self.channel.timeout, self._driver.attempts
+        )
         self.poller = Poller(self._driver, self._schedule, interval, self)
         self.writer = Writer(self._driver, self, self.audit)
         self._readings = Readings(interval, stale_after, invert_current=settings.invert_current)
@@ -78,12 +80,15 @@ class Battery:
         self._on_new_image = on_new_image
         self._image = self._encoder.image()
         self._image_good_until = 0.0
+        self._expires_at = math.inf
         self._expiry: asyncio.TimerHandle | None = None
 
     # What Modbus asks.
 
     def image(self) -> Image:
         if (now := time.monotonic()) >= self._image_good_until:
+            if now >= self._expires_at:  # after a stall, a read may come ahead of the timer
+                self._publish()
             self._encoder.set_status(self.status_values())
             self._image, self._image_good_until = self._encoder.image(), now + _STATUS_LIFETIME
         return self._image
@@ -210,7 +215,7 @@ class Battery:
 
     def _publish(self, estimate_at: float | None = None) -> None:
         now = time.monotonic()
-        next_expiry = self._readings.expire(now)
+        self._expires_at = self._readings.expire(now)
         self.snapshot = self._readings.snapshot()
         if estimate_at is not None:
             self._estimates = self._estimator.update(estimate_at, self.snapshot)
@@ -219,8 +224,8 @@ class Battery:
         self.status_changed()
         if self._expiry:
             self._expiry.cancel()
-        if next_expiry < math.inf:
-            delay = max(next_expiry - now, 0.001)
+        if self._expires_at < math.inf:
+            delay = max(self._expires_at - now, 0.001)
             self._expiry = asyncio.get_running_loop().call_later(delay, self._publish)
 
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 from bms_modbus.drivers.base import Request
 
-_ATTEMPTS = 3
 _FAILURES_BEFORE_BACK_OFF = 2
 
 
@@ -22,10 +21,12 @@ class _Failing:
 
 
 class Schedule:
-    def __init__(self, poll_interval: float, stale_after: float, timeout: float) -> None:
+    def __init__(
+        self, poll_interval: float, stale_after: float, timeout: float, attempts: int
+    ) -> None:
         self._poll_interval = poll_interval
         # Retries may use half the time that the other values have before they go stale.
-        self._attempts = max(1, min(_ATTEMPTS, int(stale_after / 2 / timeout)))
+        self._attempts = max(1, min(attempts, int(stale_after / 2 / timeout)))
         self._answered_at: dict[Request, float] = {}
         self._failing: dict[Request, _Failing] = {}
 

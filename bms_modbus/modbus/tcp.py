@@ -17,6 +17,7 @@ from bms_modbus.modbus.handler import Handler
 _REQUESTS_PER_TURN = 32
 _PROTOCOL_AND_LENGTH = struct.Struct(">HH").unpack_from
 _REPLY_HEADER = struct.Struct(">2xHB").pack
+_OF_A_READ = b"\0\0\0\6"  # protocol and length, which single writes have too
 _NOTHING_CACHED: dict[bytes, bytes] = {}
 
 log = structlog.get_logger()
@@ -33,14 +34,17 @@ class TcpConnection(Connection):
 
     def data_received(self, data: bytes) -> None:
         # The path of nearly every read: a chunk that is one whole request, seen before.
-        reply = self._shortcuts.get(data[2:])
-        if reply is None:
+        reply, now = self._shortcuts.get(data[2:]), monotonic()
+        if reply is not None and now < self._cache.good_until:
+            self.transport.write(data[:2] + reply)
+            self.client.requests += 1
+            self.client.active_at = now
+        elif self._shortcuts is not _NOTHING_CACHED and len(data) == 12 and data[2:6] == _OF_A_READ:
+            self.transport.write(self._answer(data))  # whole too, so it can skip the inbox
+            if self._awaited:
+                self._advance()
+        else:
             super().data_received(data)
-            return
-        self.transport.write(data[:2] + reply)
-        client = self.client
-        client.requests += 1
-        client.active_at = monotonic()
 
     def _advance(self) -> None:
         super()._advance()
@@ -68,8 +72,8 @@ class TcpConnection(Connection):
     def _answer(self, request: bytes) -> bytes:
         """Nothing yet for a write."""
         self.client.requests += 1
-        self.client.active_at = monotonic()
-        if cached := self._cache.replies.get(request[2:]):
+        self.client.active_at = now = monotonic()
+        if now < self._cache.good_until and (cached := self._cache.replies.get(request[2:])):
             return request[:2] + cached
         if self._tracing:
             log.debug("from master", client=self.client.name, frame=request.hex(" ").upper())
@@ -80,7 +84,7 @@ class TcpConnection(Connection):
             return b""
         reply = self._frame(request, response)
         if response[0] <= 4 and not self._tracing:
-            self._cache.remember(request[2:], reply[2:])
+            self._cache.remember(request[2:], reply[2:], now)
         return reply
 
     def _frame(self, request: bytes, response: bytes) -> bytes:

@@ -35,6 +35,18 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
     assert (loaded.root, loaded.line(("list", 1))) == (TREE, 5)
 
 
+def test_windows_1252_pasted_into_utf_8_spoils_neither(tmp_path):
+    (tmp_path / "file").write_bytes("a: Größe\n".encode() + "b: 5 °C ———\n".encode("cp1252"))
+    assert read_document(tmp_path / "file").root == {"a": "Größe", "b": "5 °C ———"}
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("Шкаф", "cp1251"), ("电池柜", "gbk")])
+def test_another_code_page_is_refused_rather_than_garbled(tmp_path, text, encoding):
+    (tmp_path / "file").write_bytes(f"a: 1\nname: {text}\n".encode(encoding))
+    with pytest.raises(FileError, match=r"file:2: .* save it as UTF-8"):
+        read_document(tmp_path / "file")
+
+
 @pytest.mark.usefixtures("_either_parser")
 def test_anchors_merges_and_pasted_indentation_work():
     text = "---\na: &x {p: 1, q: ~}\nb:\n\xa0\xa0<<: *x\n  p:\xa0'2'\n  r: 'null'\n...\n"
@@ -86,7 +98,7 @@ def test_a_missing_file_and_a_binary_one_are_named(tmp_path):
     with pytest.raises(FileError, match="No such file or directory; check the path"):
         read_document(tmp_path / "missing")
     (tmp_path / "binary").write_bytes(b"a: 1\n\x81\x8d")
-    with pytest.raises(FileError, match="binary:2: this is not readable text"):
+    with pytest.raises(FileError, match="binary:2: this is neither Unicode nor Windows-1252"):
         read_document(tmp_path / "binary")
 
 

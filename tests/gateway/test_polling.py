@@ -1,16 +1,18 @@
 import itertools
 import json
 import os
+import signal
 import socket
 import struct
 import sys
+import time
 
 import pytest
 
 from bms_modbus.drivers.tul import codec
 from tests.support import wait_for
 from tests.support.gateway import after_polls
-from tests.support.master import code_of
+from tests.support.master import code_of, read_pdu
 
 PROBES = {"cells": 1001, "module": 104, "events": 115, "config": 2005, "data": 900}
 
@@ -60,6 +62,31 @@ def test_a_request_type_that_never_answers_expires_alone(
     assert (link, valid, parts) == (2, muted in ("config", "data"), 1 << list(PROBES).index(muted))
     bms.faults.muted.clear()
     wait_for(lambda: master.value(6) == 0)
+
+
+def test_device_info_that_is_no_longer_answered_takes_nothing_with_it(
+    bms, start_gateway, write_file
+):
+    battery = {"port": bms.port, "poll_interval": 0.05, "options": {"config_interval": 0.1}}
+    settings = {"batteries": [battery], "modbus": {"tcp": {"listen": 0}}}
+    gateway = start_gateway(write_file("gateway.yaml", json.dumps(settings)))
+    master = gateway.ready()
+    bms.faults.muted.add("info")
+    wait_for(lambda: gateway.logged("request keeps failing"))
+    after_polls(master)
+    assert (master.value(6), master.value(18, "I")) == (0, 0)
+
+
+def test_a_gateway_that_was_suspended_serves_nothing_from_before(bms, serve):
+    gateway = serve(bms, "--stale-after", 0.5)
+    master = gateway.ready()
+    master.value(1001)
+    gateway.process.send_signal(signal.SIGSTOP)
+    bms.unplug()
+    master.send(read_pdu(3, 1001, 1))
+    time.sleep(0.7)  # the time that has to pass; any longer does no harm
+    gateway.process.send_signal(signal.SIGCONT)
+    assert code_of(master.result) == 0x0B
 
 
 def test_one_dead_module_leaves_the_others_served(bms, serve):

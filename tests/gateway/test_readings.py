@@ -72,7 +72,7 @@ def test_a_poll_that_began_before_a_write_does_not_undo_its_read_back():
 
 def test_slow_requests_are_asked_in_time_whatever_the_poll_interval():
     for interval, expected in ((1, [0, 10, 20]), (8, [0, 8, 16, 24]), (60, [0])):
-        schedule, asked = Schedule(interval, stale_after=5, timeout=0.5), []
+        schedule, asked = Schedule(interval, stale_after=5, timeout=0.5, attempts=3), []
         for now in range(0, 25, interval):
             if CONFIG in schedule.due(REQUESTS, now):
                 schedule.answered(CONFIG, now)
@@ -81,7 +81,7 @@ def test_slow_requests_are_asked_in_time_whatever_the_poll_interval():
 
 
 def test_a_failing_request_goes_last_gets_one_try_and_then_waits():
-    schedule = Schedule(0, stale_after=5, timeout=0.5)
+    schedule = Schedule(0, stale_after=5, timeout=0.5, attempts=3)
     assert schedule.attempts(FIRST) == 3
     schedule.failed(FIRST, 0)
     assert schedule.due(REQUESTS, 0) == [SECOND, EVENTS, CONFIG, FIRST]

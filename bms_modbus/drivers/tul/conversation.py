@@ -36,6 +36,24 @@ class State(Enum):
     WAITING = auto()  # left only by a good reply: a failure or a cancellation leads to a flush
 
 
+class _LatestReplies:
+    def __init__(self) -> None:
+        self._by_request: dict[bytes, bytes] = {}
+        self._askers: dict[bytes, set[bytes]] = {}
+
+    def note(self, request: bytes, body: bytes) -> None:
+        if (old := self._by_request.get(request)) is not None:
+            self._askers[old].discard(request)
+            if not self._askers[old]:
+                del self._askers[old]
+        self._by_request[request] = body
+        self._askers.setdefault(body, set()).add(request)
+
+    def is_anothers(self, request: bytes, body: bytes) -> bool:
+        askers = self._askers.get(body, ())
+        return len(askers) > (request in askers)
+
+
 class Conversation:
     """The caller holds the channel's turn."""
 
@@ -48,12 +66,12 @@ class Conversation:
         self._on_layout = on_layout
         self._info = b""  # the body of the device info that we go by
         self._previous: bytes | None = None  # the body of the last reply since the last flush
-        self._latest: dict[bytes, bytes] = {}  # each request's last reply
+        self._latest = _LatestReplies()
         self._twins: set[bytes] = set()  # requests seen to share their true reply with another
         self._heard_own_request = False
 
     async def open(self) -> None:
-        self._latest.clear()
+        self._latest = _LatestReplies()
         self._twins.clear()
         await self._flush()
 
@@ -74,10 +92,10 @@ class Conversation:
         body = await self._exchange(request)
         if self._previous is not None and self._may_be_a_copy(request, body):
             body = await self._exchange(request)
-        if self._previous is None and self._is_anothers(request, body):
+        if self._previous is None and self._latest.is_anothers(request, body):
             self._twins.add(request)
         result = self._accept(body, decode)
-        self._latest[request] = body
+        self._latest.note(request, body)
         return result
 
     async def tell(self, request: bytes, decode: Callable[[bytes], T]) -> T:
@@ -86,7 +104,14 @@ class Conversation:
 
     async def check_layout(self) -> None:
         """A module that was added shows in no other reply."""
-        if await self._exchange(_INFO) == self._info:
+        try:
+            info = await self._exchange(_INFO)
+        except ReplyTimeoutError:
+            # LEARNING would wait for this very reply, and no other is under way to be flushed.
+            await self._handshake()
+            self.state = State.READY
+            raise
+        if info == self._info:
             self.state = State.READY
         else:
             await self._flush()
@@ -94,10 +119,7 @@ class Conversation:
     def _may_be_a_copy(self, request: bytes, body: bytes) -> bool:
         if body == self._previous:
             return True
-        return request not in self._twins and self._is_anothers(request, body)
-
-    def _is_anothers(self, request: bytes, body: bytes) -> bool:
-        return any(body == reply and asked != request for asked, reply in self._latest.items())
+        return request not in self._twins and self._latest.is_anothers(request, body)
 
     def _accept(self, body: bytes, decode: Callable[[bytes], T]) -> T:
         try:
@@ -141,7 +163,7 @@ class Conversation:
         self.state = State.READY
         if info != self._info:
             self._info = info
-            self._latest.clear()
+            self._latest = _LatestReplies()
             self._on_layout(codec.decode_layout(info))
 
     async def _handshake(self) -> None:

@@ -1,5 +1,6 @@
 """What to ask a TUL device, and what its answers mean."""
 
+import contextlib
 from collections.abc import Sequence
 
 from bms_modbus.battery.snapshot import Part, Reading, Value, same_value
@@ -14,6 +15,7 @@ from bms_modbus.link.errors import ReplyError
 class TulDriver(Driver):
     def __init__(self, channel: Channel, options: TulOptions) -> None:
         super().__init__(channel)
+        self.attempts = options.retries + 1
         self._options = options
         self._conversation = Conversation(channel, options, self._adopt)
         self._config = Request("config", Part.CONFIG, interval=options.config_interval)
@@ -88,7 +90,7 @@ class TulDriver(Driver):
             await self._write_one(key, value, publish)
 
     async def _write_one(self, key: str, value: Value, publish: Publish) -> None:
-        for _ in range(self._options.retries + 1):
+        for _ in range(self.attempts):
             async with self.channel.turn:
                 accepted = await self._update(key, value)
                 reading = await self._read_back()
@@ -116,11 +118,10 @@ class TulDriver(Driver):
         return body[0] != 0 if expected is None else body[0] == expected
 
     async def _read_back(self) -> Reading:
-        for _ in range(self._options.retries):
-            try:
+        """Like `read`, without giving up the turn."""
+        for _ in range(self.attempts - 1):
+            with contextlib.suppress(ReplyError):
                 return await self._read_pack("config")
-            except ReplyError:
-                continue
         return await self._read_pack("config")
 
 
