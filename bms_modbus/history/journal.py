@@ -83,6 +83,10 @@ class Journal:
             self._close_store()
             self._failed(error)
             return False
+        self.problem = ""
+        if self._warned:
+            self._warned = False
+            log.info("history is recorded again", file=str(self.path))
         return True
 
     def _open(self) -> Store:
@@ -118,10 +122,7 @@ class Journal:
         self.samples.written(len(samples))
         self._losses_noted += lost
         self._active |= {note.battery: note for note in notes if isinstance(note, ActiveEvents)}
-        self._wrote_at, self.problem = time.monotonic(), ""
-        if self._warned:
-            self._warned = False
-            log.info("history is recorded again", file=str(self.path), dropped=max(lost, 0))
+        self._wrote_at = time.monotonic()
 
     def _failed(self, error: Exception) -> None:
         self.problem = schema.explain(error)

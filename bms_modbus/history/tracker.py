@@ -1,5 +1,6 @@
 """Decides what is worth recording of one battery, and of the wall clock. No I/O."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -61,7 +62,8 @@ class Tracker:
         """After every poll, and now and then without one, as that is how values go stale."""
         if snapshot.layout and snapshot.layout != self._layout:
             self._layout = snapshot.layout
-            self._note("pack", "layout", "cells by module: " + " ".join(map(str, self._layout)))
+            runs = (f"{len(list(same))} x {n}" for n, same in itertools.groupby(self._layout))
+            self._note("pack", "layout", f"modules x cells: {', '.join(runs)}")
         if self._layout and (stale := snapshot.stale & _VITAL) != self._stale:
             self._stale = stale
             parts = ", ".join(str(part.name).lower() for part in stale)

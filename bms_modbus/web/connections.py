@@ -49,7 +49,7 @@ class Connection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._peers.add(self)
-        self._end_if_idle()
+        self._idle_check = asyncio.get_running_loop().call_later(_IDLE_SECONDS, self._end_if_idle)
         self._http.connection_made(transport)
 
     def connection_lost(self, exc: Exception | None) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import functools
 import re
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -34,6 +35,7 @@ class HistoryService:
         self._pacer = pacer
         self._thread = ThreadPoolExecutor(1, "history-reader")
         self._one_at_a_time = asyncio.Lock()
+        self._unpaid: deque[float] = deque()
         self._downloads = 0
 
     def close(self) -> None:
@@ -77,19 +79,16 @@ class HistoryService:
         return response
 
     async def _read(self, work: Callable[[], T]) -> T:
-        cost = _PIECE_COST
-
         def measured() -> T:
-            nonlocal cost
             began = time.thread_time()
             try:
                 return work()
             finally:
-                cost += time.thread_time() - began
+                self._unpaid.append(time.thread_time() - began + _PIECE_COST)
 
         async with self._one_at_a_time:
+            # Not right after the work, which goes on in the thread when its client hangs up.
+            while self._unpaid:
+                self._pacer.charge(self._unpaid.popleft())
             await self._pacer.turn()
-            try:
-                return await asyncio.get_running_loop().run_in_executor(self._thread, measured)
-            finally:
-                self._pacer.charge(cost)
+            return await asyncio.get_running_loop().run_in_executor(self._thread, measured)

@@ -7,9 +7,13 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-SHARE = 0.05
-# After this many idle seconds, a page's first dozen requests need not wait for one another.
-_MOST_SAVED = 1.0
+# Of one core: while the rest of the gateway needs more than _BUSY of it, and otherwise. The
+# larger one lets a small board answer a scrape in time.
+SHARE, IDLE_SHARE = 0.05, 0.3
+_BUSY = 0.1
+_LOAD_WINDOW = 0.25
+# Idle seconds that count towards later work, so that a page's files load without pauses.
+_MOST_SAVED = 0.25
 # One slow query must not freeze every page for long.
 _LONGEST_PAUSE = 1.0
 
@@ -17,8 +21,16 @@ _LONGEST_PAUSE = 1.0
 class Pacer:
     """Work is paid for afterwards, with a pause before the next. Turns go in order of asking."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        clock: Callable[[], float] = time.monotonic,
+        processor_time: Callable[[], float] = time.process_time,
+    ) -> None:
         self._clock = clock
+        self._processor_time = processor_time
+        self._share = SHARE
+        self._charged = 0.0
+        self._window = (clock(), processor_time())  # its start, and the others' time until then
         self._free_at = clock() - _MOST_SAVED
         self._queue = asyncio.Lock()
 
@@ -27,8 +39,14 @@ class Pacer:
         return max(self._free_at - self._clock(), 0)
 
     def charge(self, seconds: float) -> None:
-        self._free_at = max(self._free_at, self._clock() - _MOST_SAVED)
-        self._free_at += min(seconds / SHARE, _LONGEST_PAUSE)
+        now, (began, others_before) = self._clock(), self._window
+        self._charged += seconds
+        if now - began >= _LOAD_WINDOW:
+            others = self._processor_time() - self._charged
+            self._share = SHARE if others - others_before > _BUSY * (now - began) else IDLE_SHARE
+            self._window = (now, others)
+        self._free_at = max(self._free_at, now - _MOST_SAVED)
+        self._free_at += min(seconds / self._share, _LONGEST_PAUSE)
 
     async def turn(self) -> None:
         """Always lets the loop run first, so that no two pieces of work are back to back."""

@@ -21,9 +21,9 @@ function choose(cell) {
 }
 
 function buildCell(module, index, number) {
-  const [track, value] = [element("div", "track"), element("span", "value")];
-  const node = element("div", "cell", track, value, element("span", "quiet", String(number)));
-  const cell = { node, track, value, module, index, number };
+  const [track, value, seen] = [element("div", "track"), element("span", "value"), element("span", "quiet seen")];
+  const node = element("div", "cell", element("span", "quiet", String(number)), track, value, seen);
+  const cell = { node, track, value, seen, module, index, number };
   node.addEventListener("pointerenter", () => choose(cell));
   return cell;
 }
@@ -82,13 +82,15 @@ export function showCells(modules) {
     setText(temperature, module.temperature === null ? "" : `${fixed(module.temperature, 1)} °C`);
     for (const cell of cells) {
       const now = module.cells[cell.index];
-      cell.node.classList.toggle("unknown", now === undefined);
       cell.node.classList.toggle("lowest", cell.number === lowest && lowest !== highest);
       cell.node.classList.toggle("highest", cell.number === highest && lowest !== highest);
       setText(cell.value, now === undefined ? "–" : volts(now));
+      if (now === undefined) continue;
+      const [least, most] = [module.lowest[cell.index], module.highest[cell.index]];
+      setText(cell.seen, `${volts(least)}–${volts(most)}`);
       cell.track.style.setProperty("--now", share(now));
-      cell.track.style.setProperty("--least", share(module.lowest[cell.index]));
-      cell.track.style.setProperty("--most", share(module.highest[cell.index]));
+      cell.track.style.setProperty("--least", share(least));
+      cell.track.style.setProperty("--most", share(most));
     }
   });
   byId("cells-card").classList.toggle("stale", modules.length > 0 && modules.every((module) => module.cellsStale));

@@ -5,7 +5,8 @@ import { byId, fillTable } from "./dom.js";
 const COLUMNS = [
   ["Key", "name", (row) => row.key],
   ["Value", "value", (row) => `${row.value} ${row.unit}`.trim()],
-  ["Modbus point", "name", (row) => (row.point ? row.point + (row.writable ? " (writable)" : "") : "not mapped")],
+  ["Modbus point", "name", (row) => row.point || "not mapped"],
+  ["Access", "wide-only", (row) => (row.writable ? "writable" : row.point && "read only")],
   ["Meaning", "prose wide-only", (row) => row.meaning],
 ];
 

@@ -33,7 +33,12 @@ export function fill(parent, items, render) {
 
 // A column is [title, class, content of a row].
 export function fillTable(table, columns, rows, whenEmpty) {
-  const cells = (tag, content) => columns.map((column) => element(tag, column[1], content(column)));
+  const cells = (tag, content) => columns.map((column) => {
+    const inside = content(column);
+    const cell = element(tag, column[1], inside);
+    if (inside) cell.dataset.title = column[0]; // for phones, where a stacked table has no head
+    return cell;
+  });
   const titles = rows.length ? [columns.map(([title]) => title)] : [];
   fill(table.createTHead(), titles, () => element("tr", "", ...cells("th", ([title]) => title)));
   const body = table.tBodies[0] ?? table.createTBody();

@@ -50,6 +50,7 @@ async function load(pages) {
   [starts, older] = [pages, page.older];
   const columns = page.header.map(column).filter((_, index) => page.header[index] !== "battery");
   const none = older ? "Nothing matches in this stretch; there are older ones." : "Nothing matches.";
+  byId("history-table").classList.toggle("stacked", ["events", "writes"].includes(asked.kind));
   showBanner(byId("history-error"), problem);
   fillTable(byId("history-table"), columns, page.rows, problem ? "" : none);
   setText(byId("history-place"), `Newest first, page ${starts.length}`);

@@ -47,7 +47,7 @@ export function plot(svg, steps, { gap, length }) {
     svg.replaceChildren(shape("text", { x: "50%", y: "50%", "text-anchor": "middle" }, "no values"));
     return;
   }
-  const oldest = Math.min(Math.max(steps[0].age, 60), length);
+  const oldest = Math.min(Math.max(steps[0].age, length / 10), length);
   const { step, marks } = valueMarks(spans);
   const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
   const x = (age) => (right - ((right - left) * age) / oldest).toFixed(1);

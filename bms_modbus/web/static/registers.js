@@ -5,11 +5,11 @@ import { counted } from "./format.js";
 
 const COLUMNS = [
   ["Address", "", (row) => String(row.address)],
-  ["Reference", "wide-only", (row) => row.reference],
+  ["Reference", "", (row) => row.reference],
   ["Name", "name", (row) => row.name],
   ["Value", "", (row) => element("span", "", element("strong", "value", row.value), " ", row.stale ? badge("stale") : "")],
-  ["Raw (hex)", "code name", (row) => row.raw],
-  ["Function", "", (row) => `${row.function}${row.writable ? ", writable" : ""}`],
+  ["Raw (hex)", "code", (row) => row.raw],
+  ["Function", "wide-only", (row) => `${row.function}${row.writable ? ", writable" : ""}`],
   ["Type", "", (row) => row.type.replace("*", "×")],
   ["Meaning", "prose wide-only", (row) => row.meaning],
 ];

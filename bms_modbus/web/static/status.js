@@ -11,9 +11,8 @@ function condition({ link, valid, alarms }) {
 }
 
 function warning({ link, valid, cause, age, stale }) {
-  const since = age === null ? "" : ` The last measurements are ${duration(age)} old.`;
   if (link === "offline") {
-    return [valid || age === null ? "The BMS is offline." : "Stale data: the BMS is offline.", `${cause}.${since}`];
+    return [valid || age === null ? "The BMS is offline:" : "Stale data. The BMS is offline:", cause];
   }
   if (link === "connecting") return ["Connecting to the BMS.", "There are no values yet."];
   if (!valid) return ["Stale data.", `The BMS has given no fresh values for: ${stale.join(", ")}.`];
@@ -68,5 +67,5 @@ export function showSilence(state, seconds) {
   }
   showBatteries(state, shownTab, () => ["unknown"]);
   const detail = `All that is shown is from ${duration(seconds)} ago.`;
-  showBanner(byId("warning"), "Stale data: the gateway does not answer.", detail);
+  showBanner(byId("warning"), "Stale data. The gateway does not answer.", detail);
 }

@@ -15,11 +15,11 @@ const FIGURES = [
   ["Charge", "soc", (v) => `${fixed(v.soc, 1)} %`,
     (v) => (has(v.soh) ? `health ${fixed(v.soh, 0)} %` : "")],
   ["Power", "power", (v) => watts(v.power), () => ""],
-  ["Lowest cell", "cell_min", (v) => `${fixed(v.cell_min, 3)} V`,
-    (v) => `cell ${v.cell_min_number} · spread ${fixed(v.cell_spread * 1000, 0)} mV`],
-  ["Highest cell", "cell_max", (v) => `${fixed(v.cell_max, 3)} V`, (v) => `cell ${v.cell_max_number}`],
   ["Temperature", "temperature_max", (v) => `${fixed(v.temperature_max, 1)} °C`,
     (v) => (v.temperature_min < v.temperature_max ? `lowest ${fixed(v.temperature_min, 1)} °C` : "")],
+  ["Lowest cell", "cell_min", (v) => `${fixed(v.cell_min, 3)} V`, (v) => `cell ${v.cell_min_number}`],
+  ["Highest cell", "cell_max", (v) => `${fixed(v.cell_max, 3)} V`,
+    (v) => `cell ${v.cell_max_number}, +${fixed(v.cell_spread * 1000, 0)} mV`],
 ];
 
 export function showSummary(summary) {
