@@ -1,0 +1,85 @@
+"""The gateway's web port, as a plain HTTP client and as a browser see it."""
+
+import contextlib
+import http.client
+import json
+from typing import NamedTuple
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support import wait_for
+
+
+class Answer(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    text: str
+
+    def json(self):
+        assert self.status == 200, self.text
+        return json.loads(self.text)
+
+
+def get(gateway, path, method="GET", source=None):
+    connection = http.client.HTTPConnection(
+        *gateway.address("web"), timeout=60, source_address=source and (source, 0)
+    )
+    with contextlib.closing(connection):
+        connection.request(method, path)
+        response = connection.getresponse()
+        return Answer(response.status, response.headers, response.read().decode())
+
+
+class Scrape:
+    def __init__(self, gateway):
+        self.text = get(gateway, "/metrics").text
+        self.families = list(text_string_to_metric_families(self.text))
+        self.samples = [sample for family in self.families for sample in family.samples]
+
+    def all(self, name, **labels):
+        return [
+            s.value for s in self.samples if s.name == name and labels.items() <= s.labels.items()
+        ]
+
+    def one(self, name, **labels):
+        (value,) = self.all(name, **labels)
+        return value
+
+
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
+
+    def open(self, gateway, place="", width=1200, height=900):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        self.browser.get(f"http://{gateway.listening('web')}/{place}")
+        wait_for(lambda: self.texts("main > div"), "the first values")
+
+    def texts(self, selector):
+        """Of the visible matches, in one step, since the page replaces nodes as it goes."""
+        return self.browser.execute_script(
+            "return [...document.querySelectorAll(arguments[0])]"
+            ".filter((node) => node.checkVisibility()).map((node) => node.innerText ?? '')",
+            selector,
+        )
+
+    def text(self, selector):
+        return "\n".join(self.texts(selector))
+
+    def wait_for(self, selector, text=""):
+        wait_for(lambda: any(text in found for found in self.texts(selector)), (selector, text))
+
+    def rows(self, table):
+        return [row.split("\t") for row in self.texts(f"{table} tbody tr")]
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def go_to(self, tab):
+        self.find(f"[data-tab={tab}]").click()
+        self.wait_for(f"#{tab}")
+
+    def is_struck(self, selector):
+        style = "return getComputedStyle(document.querySelector(arguments[0])).textDecorationLine"
+        return self.browser.execute_script(style, selector) == "line-through"

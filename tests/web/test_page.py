@@ -1,0 +1,188 @@
+"""The page in headless Chromium."""
+
+import signal
+
+import pytest
+from selenium.webdriver.support.select import Select
+
+from tests.history.files import NOON, sample, write
+from tests.support import wait_for
+from tests.support.master import code_of
+from tests.web.browsing import get
+
+VOLTAGE = "[data-figure=voltage] strong"
+TABS = ("overview", "config", "history", "registers", "clients")
+
+
+def test_the_overview_shows_the_pack_its_cells_their_range_and_its_events(
+    start_bms, serve_web, page
+):
+    bms = start_bms(layout=(4,))
+    bms.pack.pinned_current, bms.pack.pinned_temperature = -12.5, -7.3
+    for cell, volts in zip(bms.pack.cells[0], (3.7, 3.65, 3.75, 3.7), strict=True):
+        cell.pinned_voltage = volts
+    bms.device.trip("PCB O.T.P")
+    gateway = serve_web(bms)
+    page.open(gateway)
+
+    figures = [text.replace("\N{MINUS SIGN}", "-") for text in page.texts(".figure strong")]
+    assert figures == ["14.80 V", "-12.50 A", "-185 W", "-7.3 °C", "3.650 V", "3.750 V"]
+    assert page.texts(".cell .value") == ["3.700", "3.650", "3.750", "3.700"]
+    assert page.texts(".cell:is(.lowest, .highest) .value") == ["3.650", "3.750"]
+    assert page.texts("#events li")[0].split("\n") == ["PCB O.T.P", "active"]
+    assert page.text("#alarms") == "1 active event: PCB O.T.P"
+    assert (page.text("#link"), page.text("#warning")) == ("online", "")
+    page.wait_for("#current path")
+    page.wait_for("#temperature path")
+
+    bms.pack.cells[0][0].pinned_voltage = 3.72
+    bms.device.tripped.clear()
+    page.wait_for(".cell .value", "3.720")
+    page.find(".cell").click()
+    assert page.text("#cell-readout").endswith("3.720 V, seen from 3.700 to 3.720 V")
+    page.wait_for("#events li.latched", "PCB O.T.P")
+
+    bms.pack.rebuild((5, 2))
+    wait_for(lambda: len(page.texts(".cell")) == 7)
+    assert "3.700" not in page.texts(".cell .seen")[0]
+    loaded = page.browser.execute_script("return performance.getEntriesByType('resource')")
+    assert {entry["name"].split("/")[2] for entry in loaded} == {gateway.listening("web")}
+
+
+def test_stale_values_are_marked_on_every_tab_and_only_for_their_battery(two_batteries, page):
+    gateway, _, other = two_batteries
+    page.open(gateway, "#7")
+    assert (page.text("#name"), len(page.texts(".cell"))) == ("rack-b", 6)
+    assert not page.is_struck(VOLTAGE)
+    other.unplug()
+    page.wait_for("#warning", "Stale data. The BMS is offline")
+    wait_for(lambda: len(page.texts(".figure.stale")) == 6)
+    assert all(map(page.is_struck, (VOLTAGE, ".cell .value", "#events .value")))
+    page.go_to("config")
+    assert page.is_struck("#config-table td.value")
+    page.go_to("registers")
+    assert any(
+        row[2] == "pack_voltage" and row[4] == "exception 0B"
+        for row in page.rows("#register-table")
+    )
+
+    page.go_to("overview")
+    assert page.texts("#batteries a") == ["rack-a online", "rack-b offline"]
+    page.find("#batteries a").click()
+    page.wait_for("#name", "rack-a")
+    assert (page.text("#warning"), page.is_struck(VOLTAGE)) == ("", False)
+    assert len(page.texts(".cell")) == 4
+
+
+@pytest.mark.parametrize("how", [signal.SIGSTOP, signal.SIGKILL])
+def test_a_gateway_that_stops_answering_makes_everything_stale(bms, serve_web, page, how):
+    gateway = serve_web(bms)
+    page.open(gateway)
+    gateway.process.send_signal(how)
+    try:
+        page.wait_for("#warning", "Stale data. The gateway does not answer.")
+        assert page.text("#link") == "no answer"
+        assert all(map(page.is_struck, (VOLTAGE, ".cell .value", "#events .value")))
+    finally:
+        gateway.process.send_signal(signal.SIGCONT)
+    if how == signal.SIGKILL:
+        serve_web(bms, "--web", gateway.listening("web"))
+    wait_for(lambda: page.text("#link") == "online" and not page.is_struck(VOLTAGE))
+
+
+def test_before_the_first_poll_there_is_a_cause_and_no_value(start_bms, serve, page):
+    page.open(serve(start_bms(plugged_in=False), "--web", "127.0.0.1:0"))
+    page.wait_for("#warning", "does not exist")
+    assert page.text("#summary").count("no value") == 6
+    page.go_to("history")
+    assert "History is off" in page.text("#history-state")
+
+
+def test_markup_from_a_bms_stays_text(bms, serve_web, page):
+    markup = "<img src=x onerror=alert(1)></td>"
+    bms.device.config[markup] = markup
+    bms.device.trip(markup)
+    gateway = serve_web(bms)
+    wait_for(lambda: markup in get(gateway, "/history.csv?kind=events").text)
+    page.open(gateway)
+    assert markup in page.text("#alarms")
+    for tab, selector in [("overview", "#events"), ("config", "td.value"), ("history", "td")]:
+        page.go_to(tab)
+        page.wait_for(selector, markup)
+    assert len(page.browser.find_elements("tag name", "img")) == 1  # the icon
+
+
+def test_registers_can_be_found_and_paged_with_400_cells_on_a_phone(start_bms, serve_web, page):
+    bms = start_bms(layout=(16,) * 25)
+    bms.pack.cells[24][15].pinned_voltage = 3.777
+    page.open(serve_web(bms, "--poll-interval", 0.5), width=360)
+    assert len(page.texts(".cell")) == 400
+    for tab in TABS:
+        page.go_to(tab)
+        overflow = (
+            "const root = document.documentElement; return root.scrollWidth - root.clientWidth"
+        )
+        assert page.browser.execute_script(overflow) == 0, tab
+
+    page.go_to("registers")
+    page.find("#next").click()
+    page.wait_for("#register-place", "page 2 of")
+    assert len(page.rows("#register-table")) == 50
+    page.find("#search").send_keys("31401")
+    wait_for(lambda: "cell_400_voltage" in page.text("#register-table"))
+    assert page.texts("#register-table td")[:5] == [
+        "1400",
+        "31401",
+        "cell_400_voltage",
+        "3.777 V",
+        "0EC1",
+    ]
+    page.find("#search").clear()
+    page.find("#search").send_keys("cell_401_volt")
+    page.wait_for("#register-table", "No point matches")
+    page.find("#absent").click()
+    page.wait_for("#register-table", "FFFF")
+
+
+def test_a_held_register_is_marked_as_stale(bms, serve_web):
+    bms.pack.cells[0][0].pinned_voltage = 3.777
+    gateway = serve_web(bms, "--on-stale", "hold", "--stale-after", 0.5)
+    bms.unplug()
+
+    def row():
+        return get(gateway, "/api/state?tab=registers&search=1001").json()["content"]["rows"][0]
+
+    wait_for(lambda: row()["stale"])
+    assert (row()["raw"], row()["value"]) == ("0EC1", "3.777 V")
+
+
+def test_a_client_that_reads_nothing_shows_why_also_after_it_left(bms, serve_web, page):
+    gateway = serve_web(bms)
+    master = gateway.master(unit=9)
+    assert code_of(master.registers, 1001, 4) == 0x0A
+    page.open(gateway, "#1/clients")
+    complaint = "unit 9, function 3, address 1001, count 4"
+    assert complaint in page.texts("#connected-table tbody tr")[0]
+    master.close()
+    page.wait_for("#departed-table", complaint)
+
+
+def test_the_history_is_filtered_paged_and_downloaded(bms, serve_web, page, tmp_path):
+    write(tmp_path / "history.db", [sample(NOON + 1000 * n, "battery-1") for n in range(70)])
+    gateway = serve_web(bms)
+    page.open(gateway, "#1/history")
+    page.browser.execute_script(
+        "arguments[0].value = '2026-03-03T00:00'", page.find("[name=until]")
+    )
+    Select(page.find("[name=kind]")).select_by_value("cells")
+    page.find("[name=cell]").send_keys("4\n")
+    wait_for(lambda: [row[4:5] for row in page.rows("#history-table")] == [["3.304"]] * 50)
+    page.find("#older").click()
+    wait_for(lambda: len(page.rows("#history-table")) == 20)
+    assert not page.find("#older").is_enabled()
+
+    downloads = {"behavior": "allow", "downloadPath": str(tmp_path)}
+    page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", downloads)
+    page.find("#download").click()
+    file = tmp_path / "bms-cells.csv"
+    wait_for(lambda: file.exists() and file.read_text().count(",3.304,") == 70)
