@@ -45,7 +45,7 @@ class Driver(ABC):
         self.attempts = 3  # the most that a poll gives one request
         # The cell count of each module. When it changes, the gateway drops the poll under way.
         self.layout: tuple[int, ...] = ()
-        # In the order of asking. Replace it only together with `layout`.
+        # In the order of asking. Replacing it drops the poll under way too, and makes all due.
         self.requests: Sequence[Request] = ()
 
     @abstractmethod

@@ -46,18 +46,21 @@ class Audit:
         success: Outcome,
         failure: RefusalError | None,
     ) -> None:
-        if success is Outcome.PUT_BACK:
-            failed = Outcome.NOT_PUT_BACK
-        else:
-            silent = failure and failure.code is Code.NO_RESPONSE
-            failed = Outcome.UNCONFIRMED if silent else Outcome.REFUSED
+        """Only the first update that is not confirmed has failed. The others were not sent."""
+        silent = failure and failure.code is Code.NO_RESPONSE
+        failed = Outcome.UNCONFIRMED if silent else Outcome.REFUSED
+        # Those that are yet to be put back get their record when they are tried again.
+        outcomes = iter(
+            [Outcome.NOT_PUT_BACK]
+            if success is Outcome.PUT_BACK
+            else [failed, *[Outcome.NOT_SENT] * len(updates)]
+        )
         for update in updates:
             change = (client, update.key, update.old, update.new)
             if update in confirmed:
                 self._record(WriteRecord(*change, success), self._log.info)
-            else:
-                self._record(WriteRecord(*change, failed, str(failure)), self._log.warning)
-                failed = Outcome.NOT_SENT
+            elif outcome := next(outcomes, None):
+                self._record(WriteRecord(*change, outcome, str(failure)), self._log.warning)
 
     def refused(self, write: Write, refusal: RefusalError) -> None:
         """A request of which nothing was sent."""

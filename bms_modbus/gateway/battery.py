@@ -9,7 +9,7 @@ from pathlib import Path
 
 import structlog
 
-from bms_modbus.battery.snapshot import Reading, Snapshot, Value
+from bms_modbus.battery.snapshot import Part, Reading, Snapshot, Value
 from bms_modbus.drivers.base import Request
 from bms_modbus.gateway.audit import Audit
 from bms_modbus.gateway.coverage import unmapped
@@ -114,10 +114,12 @@ class Battery:
             listener()
 
     def learned(self, request: Request, answer: Answer) -> None:
-        # Cells of a pack that has just changed fit no snapshot. The next poll brings them anew.
-        if self._driver.layout == self._layout or not answer.reading.cells:
+        if self._driver.layout != self._layout and request.provides & (Part.CELLS | Part.MODULES):
+            # The measurements of a pack that has just changed fit no snapshot until the next poll.
+            self._readings.replace_config(request, answer.reading.config)
+        else:
             self._readings.add(request, answer)
-            self._publish()
+        self._publish()
 
     def read_back(self, request: Request, reading: Reading) -> None:
         answer = Answer(reading, time.monotonic())

@@ -78,9 +78,12 @@ class Readings:
             r for r, a in self._shown.items() if not a.reading.config.keys().isdisjoint(keys)
         ]
         for request in doubted:
-            answer = self._shown[request]
-            self._shown[request] = Answer(replace(answer.reading, config=_DOUBTED), answer.at)
+            self.replace_config(request, _DOUBTED)
         return doubted
+
+    def replace_config(self, request: Request, config: Mapping[str, Value]) -> None:
+        if answer := self._shown.get(request):
+            self._shown[request] = Answer(replace(answer.reading, config=config), answer.at)
 
     def expire(self, now: float) -> float:
         """Drop what is stale. Returns when the next thing will be."""

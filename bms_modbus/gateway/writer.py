@@ -111,9 +111,12 @@ class Writer:
 
     async def _apply(self, updates: Sequence[Update], client: str) -> RefusalError | None:
         confirmed, failure = await self._send(updates, client, Outcome.CONFIRMED)
-        if failure:
-            for update in reversed(confirmed):
-                await self._send([update.reversed()], client, Outcome.PUT_BACK)
+        # Together, as a board may take seconds and a flash cycle for each batch. One that cannot
+        # be put back does not stop the others.
+        undo = [update.reversed() for update in reversed(confirmed)] if failure else []
+        while undo:
+            restored, _ = await self._send(undo, client, Outcome.PUT_BACK)
+            undo = [update for update in undo if update not in restored][1:]
         return failure
 
     async def _send(

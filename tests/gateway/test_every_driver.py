@@ -105,6 +105,14 @@ def test_success_means_that_the_bms_holds_it_and_is_logged(rig, driver):
     assert told == [client, switches(driver)[0], True, False, "confirmed"]
 
 
+def test_a_write_is_published_even_if_the_pack_changes_meanwhile(rig):
+    site = rig(poll_interval=3600)
+    first, *others = site.bms.pack.layout
+    site.bms.pack.rebuild((first - 1, *others))
+    site.master.write_coil(100, False)
+    assert (site.master.bits(100), site.master.value(210)) == ([0], first)
+
+
 def test_what_already_reads_as_written_is_not_sent(rig):
     site = rig()
     for _ in range(20):

@@ -143,6 +143,22 @@ def test_a_failed_point_has_the_earlier_ones_put_back_last_first(bms, gateway):
     ]
 
 
+def test_one_that_cannot_be_put_back_does_not_stop_the_others(bms, gateway):
+    master, refused = gateway.ready(), (b'"c-cell-ot"', b'"v-cell-uv","v":3.0')
+    bms.intercept(
+        lambda _, request, answer: (
+            codec.response(b"\0") if any(r in request for r in refused) else answer()
+        )
+    )
+    assert code_of(master.write, 2005, 4100, 2900, 500, 510) == 4
+    assert master.registers(2005, 4) == [4200, 2900, 450, 450]
+    assert [entry[3] for entry in outcomes(gateway, 7)[4:]] == [
+        "put back",
+        "not put back",
+        "put back",
+    ]
+
+
 def test_what_cannot_be_put_back_is_logged_and_never_sent_later(bms, serve):
     gateway = serve(bms, "--timeout", 0.1)
     master, dead = gateway.ready(), threading.Event()
