@@ -11,6 +11,8 @@ from tests.support import wait_for
 from tests.support.master import write_pdu
 
 ROUNDS, SECONDS = 7, 1.0
+# What an open overview asks for. The trend it really wants only every third second.
+PAGE = ("/api/state?unit=1&tab=overview", "/api/trend?unit=1&span=minutes")
 
 
 def interleaved(*contenders):
@@ -47,6 +49,12 @@ def own_turn(ours, clients=16, spread=1):
 
 def throughput():
     with yardstick("libmodbus") as c_port, yardstick("pymodbus") as python_port:
+        with yardstick("canned") as canned_port:
+            canned, c = interleaved(reading(canned_port), reading(c_port))
+        report(
+            "The load generator against a canned reply, 16 clients",
+            f"{ratio(canned, c, 'rate'):.2f} x libmodbus ({typical(canned, 'rate'):,.0f} a second)",
+        )
         for title, options, spread in (
             ("16 clients", {}, 1),
             ("16 clients, random start addresses", {}, 875),
@@ -99,13 +107,13 @@ def latency():
 
 
 @contextlib.contextmanager
-def _page_open(gateway, paths):
-    """Asks what the page asks, as often. A browser would take the load generator's core."""
+def _page_open(gateway):
+    """Asks what the page asks. A browser would take the load generator's core."""
     closed = threading.Event()
 
     def refresh():
         while not closed.wait(1):
-            for path in paths:
+            for path in PAGE:
                 with urllib.request.urlopen(f"http://{gateway.listening('web')}{path}") as reply:
                     reply.read()
 
@@ -121,7 +129,7 @@ def extras():
     with site(stale_after=60) as plain, site(stale_after=60, top=top) as full:
 
         def watched():
-            with _page_open(full.gateway, PAGE):
+            with _page_open(full.gateway):
                 return load(full.port, 16, 3 * SECONDS)
 
         on, off = interleaved(watched, lambda: load(plain.port, 16, 3 * SECONDS))
@@ -132,6 +140,3 @@ def extras():
         "0.9 x",
         share >= 0.9,
     )
-
-
-PAGE = ["/"]

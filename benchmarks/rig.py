@@ -48,10 +48,10 @@ def load(port, clients, seconds, spread=1):
 
 @contextlib.contextmanager
 def yardstick(name):
-    """The port of a libmodbus or a pymodbus server."""
+    """The port of a libmodbus, a pymodbus or a canned server."""
     command = [sys.executable, HERE / "pymodbus_server.py"]
-    if name == "libmodbus":
-        command = [compiled("libmodbus_server", "-lmodbus")]
+    if name != "pymodbus":
+        command = [compiled("libmodbus_server", "-lmodbus"), *[name] * (name == "canned")]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             port = int(server.stdout.readline())

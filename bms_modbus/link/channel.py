@@ -52,6 +52,7 @@ class Channel:
         self._finder = FrameFinder(frame_format)
         self._unread: deque[bytes] = deque(maxlen=_MAX_UNREAD_FRAMES)
         self._waiter: asyncio.Future[None] | None = None
+        self._alarm_at = 0.0
         self._damaged_before = 0
         self._wire_bytes = 0  # of the request in flight, and of what may be its reply
         self._noise_bytes = 0  # since the last intact frame
@@ -99,11 +100,13 @@ class Channel:
             if self._finder.damaged > self._damaged_before and not despite_damage:
                 raise self.reject("the reply was damaged")
             allowed = self.timeout + self.settings.wire_time(self._wire_bytes)
-            left = self.sent_at + allowed - time.monotonic()
-            if left <= 0:
+            deadline, now = self.sent_at + allowed, time.monotonic()
+            if now >= deadline:
                 self.counters.timeouts += 1
                 raise ReplyTimeoutError(f"no reply within {self.timeout:g} s")
-            await self._wait(left)
+            self._wake_by(deadline, now)
+            self._waiter = asyncio.Future()
+            await self._waiter
         return self._unread.popleft()
 
     def reject(self, cause: object) -> BadReplyError:
@@ -136,14 +139,15 @@ class Channel:
         # A new one each time: an exception that is raised again grows its traceback.
         return LinkError(self._loss.fault, str(self._loss))
 
-    async def _wait(self, seconds: float) -> None:
-        loop = asyncio.get_running_loop()
-        self._waiter = loop.create_future()
-        timer = loop.call_later(max(seconds, 0.001), self._wake)
-        try:
-            await self._waiter
-        finally:
-            timer.cancel()
+    def _wake_by(self, deadline: float, now: float) -> None:
+        """An alarm left from an earlier exchange will do: waking early costs less than a timer."""
+        if not now < self._alarm_at <= deadline:
+            self._alarm_at = deadline
+            asyncio.get_running_loop().call_later(max(deadline - now, 0.001), self._on_alarm)
+
+    def _on_alarm(self) -> None:
+        self._alarm_at = 0
+        self._wake()
 
     def _wake(self) -> None:
         if self._waiter and not self._waiter.done():

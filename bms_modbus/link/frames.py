@@ -39,6 +39,8 @@ class FrameFinder:
         return bool(self._candidates)
 
     def feed(self, data: bytes) -> list[bytes]:
+        if not self._buffer and self._is_one_frame(data):  # as nearly every chunk is
+            return [data]
         self._buffer += data
         frames = []
         header_size = self._format.header_size
@@ -57,6 +59,15 @@ class FrameFinder:
         del self._buffer[: keep_from - self._dropped]
         self._dropped = keep_from
         return frames
+
+    def _is_one_frame(self, data: bytes) -> bool:
+        own = self._format
+        return (
+            data.rfind(own.start) == 0
+            and len(data) >= own.header_size
+            and own.size_of(data[: own.header_size]) == len(data)
+            and own.is_intact(data)
+        )
 
     def _next_marker(self, received: int) -> int:
         start = self._format.start

@@ -1,5 +1,6 @@
 """TUL frames and bodies. No I/O. A body that makes no sense raises ValueError."""
 
+import functools
 import json
 import struct
 import sys
@@ -37,6 +38,7 @@ def _is_intact(whole: bytes) -> bool:
 FRAMES = FrameFormat(START, 4, _size_of, _is_intact)
 
 
+@functools.lru_cache(maxsize=1024)
 def request(code: int, argument: bytes = b"") -> bytes:
     return frame(bytes([REQUEST, code]) + argument)
 
