@@ -4,7 +4,8 @@ import itertools
 import time
 from statistics import median
 
-from benchmarks.rig import load, report, site
+from benchmarks.reads import interleaved, ratio, reading
+from benchmarks.rig import PACK, load, report, site
 from tests.support import wait_for
 from tests.support.master import Master
 
@@ -59,23 +60,27 @@ def start():
     report("From start to valid data", result, "1 s", max(times) < 1)
 
 
+def _cpu_for_a_poll(layout):
+    with site(layout=layout, baud=None, poll_interval=0) as ours:
+        polls, used = ours.polls(), ours.cpu_seconds()
+        time.sleep(5)
+        return 1e3 * (ours.cpu_seconds() - used) / (ours.polls() - polls)
+
+
 def scale():
-    figures = []
-    for layout, clients in (((16,) * 8, 16), ((32,) * 40, 160)):
-        with site(layout=layout, baud=None, poll_interval=0) as ours:
-            polls, used = ours.polls(), ours.cpu_seconds()
-            time.sleep(5)
-            per_poll = 1e3 * (ours.cpu_seconds() - used) / (ours.polls() - polls)
-        with site(layout=layout) as ours:
-            rate = median(load(ours.port, clients, 1)["rate"] for _ in range(5))
-            figures.append((per_poll, 1e6 / rate, ours.megabytes()))
-    (poll, read, size), (big_poll, big_read, big_size) = figures
+    big_pack = PACK * 10
+    poll, big_poll = _cpu_for_a_poll(PACK), _cpu_for_a_poll(big_pack)
+    with site() as small, site(layout=big_pack) as big:
+        few, many = interleaved(reading(small.port, 16), reading(big.port, 160))
+        size, big_size = small.megabytes(), big.megabytes()
+    waiting = ratio(many, few, "p50")
     report(
         "Ten times the pack (1,280 cells) and ten times the clients (160)",
-        f"CPU a poll {poll:.1f} to {big_poll:.1f} ms; time a read {read:.1f} to {big_read:.1f} us; "
-        f"memory {size:.0f} to {big_size:.0f} MB",
-        "no faster than the work",
-        big_poll <= 10 * poll and big_read <= 1.1 * read and big_size <= 10 * size,
+        f"CPU for a poll {big_poll / poll:.1f} x ({poll:.1f} to {big_poll:.1f} ms); median latency "
+        f"{waiting:.2f} x at {ratio(many, few, 'rate'):.2f} x the reads a second; memory "
+        f"{size:.0f} to {big_size:.0f} MB",
+        "10 x",
+        max(big_poll / poll, waiting, big_size / size) <= 10,
     )
 
 

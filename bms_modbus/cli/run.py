@@ -1,5 +1,7 @@
 """`run`."""
 
+import importlib
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -82,6 +84,7 @@ def run(
     log_format: Annotated[Text, option(metavar="FORMAT", text="console or json.")] = None,
 ) -> None:
     """Run the gateway, from a settings file or from flags. Defaults are in parentheses."""
+    _import_structlog_without_rich()
     from bms_modbus.gateway.process import run_gateway
     from bms_modbus.gateway.setup import load_setup
 
@@ -113,6 +116,14 @@ def run(
         "--log-format": log_format,
     }
     run_gateway(load_setup(settings, as_flags(given)))
+
+
+def _import_structlog_without_rich() -> None:
+    """It would load rich for tracebacks that we never render: 5 MB and a tenth of the start."""
+    if "rich" not in sys.modules:
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        importlib.import_module("structlog")
+        del sys.modules["rich"]
 
 
 def as_flags(given: Mapping[str, object]) -> list["Flag"]:

@@ -88,23 +88,33 @@ class Poller:
 
     async def _poll(self) -> bool:
         """False if the pack changed meanwhile: cell numbers may have shifted, so none is kept."""
-        layout, requests = self._driver.layout, self._driver.requests
+        pack = self._pack()
         answers: dict[Request, Answer] = {}
         given_up: set[str] = set()
-        for request in self._schedule.due(requests, time.monotonic()):
+        for request in self._schedule.due(self._driver.requests, time.monotonic()):
             if request.background or request.kind in given_up:
                 continue
             self.steps += 1
-            if answer := await self._ask(request, self._schedule.attempts(request)):
+            try:
+                answer = await self._ask(request, self._schedule.attempts(request))
+            except LinkError:
+                # What a BMS said just before it went away may be the reason that it did.
+                if answers and self._polling.is_set() and self._pack() == pack:
+                    self._sink.polled(answers)
+                raise
+            if answer:
                 answers[request] = answer
             else:
                 given_up.add(request.kind)
-            if self._driver.requests is not requests or self._driver.layout != layout:
+            if self._pack() != pack:
                 return False
         if not answers:
             raise self._channel.unanswered()
         self._sink.polled(answers)
         return True
+
+    def _pack(self) -> object:
+        return self._driver.layout, self._driver.requests
 
     async def _ask(self, request: Request, attempts: int) -> Answer | None:
         try:

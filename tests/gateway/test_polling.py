@@ -135,6 +135,23 @@ def test_an_event_of_a_single_poll_is_latched_until_cleared(bms, serve):
     assert (master.bits(517), code_of(master.write_coil, 500, True)) == ([1], 0)
 
 
+def test_the_last_words_of_a_bms_are_published(bms, start_gateway, write_file):
+    battery = {"port": bms.port, "poll_interval": 0.05, "timeout": 0.1, "stale_after": 60}
+    battery["options"] = {"config_interval": 0.01}  # so that each poll goes on after the events
+    settings = {"batteries": [battery], "modbus": {"tcp": {"listen": 0}}}
+    master = start_gateway(write_file("gateway.yaml", json.dumps(settings))).ready()
+
+    def trip_and_die(kind, request, answer):
+        if kind == "events":
+            bms.device.trip("FET O.T.P")
+            bms.faults.muted.update(bms.device.request_kinds)
+        return answer()
+
+    bms.intercept(trip_and_die)
+    wait_for(lambda: master.value(0) == 0)
+    assert master.bits(17) == [1]
+
+
 def test_the_simulator_trips_on_the_limits_that_it_is_given(bms, serve):
     master = serve(bms).ready()
     assert master.bits(1) == [0]
