@@ -3,6 +3,7 @@ import os
 from pathlib import Path
 
 import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
@@ -18,6 +19,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _default_logging():
+    """A test that sets the log level must not silence the next."""
+    yield
+    structlog.reset_defaults()
 
 
 @pytest.fixture

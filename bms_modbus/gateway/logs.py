@@ -28,7 +28,6 @@ def configure_logging(level: LogLevel, log_format: LogFormat) -> None:
         ],
         wrapper_class=structlog.make_filtering_bound_logger(getattr(logging, level.upper())),
         logger_factory=lambda *_: _Stderr(),
-        cache_logger_on_first_use=True,
     )
 
 

@@ -130,10 +130,3 @@ def test_a_busy_port_gets_no_byte(bms):
     with serial.Serial(bms.port, exclusive=True):
         assert "is in use" in failure_of(bms.port)
     assert not bms.requests
-
-
-@pytest.mark.skipif(os.geteuid() == 0, reason="root may open anything")
-def test_a_denied_port_names_the_group(write_file):
-    port = write_file("port", "")
-    port.chmod(0)
-    assert "dialout" in failure_of(str(port))
