@@ -42,8 +42,8 @@ holding_registers:
   - {address: 40080, name: ss_SoCRsvMin, value: null, description: Not implemented}
   - {address: 40081, name: ss_SoC, source: pack.soc, scale: 0.1, unit: "%",
      description: State of charge}
-  - {address: 40082, name: ss_DoD, source: pack.soc, scale: -0.1, offset: 100, unit: "%",
-     description: The state of charge again; its raw value is the depth of discharge}
+  - {address: 40082, name: ss_DoD, source: pack.dod, scale: 0.1, unit: "%",
+     description: Depth of discharge}
   - {address: 40083, name: ss_SoH, source: estimate.soh, scale: 0.1, unit: "%",
      description: State of health}
   - {address: 40084, name: ss_NCyc, source: data.cycles, type: uint32, description: Cycles}

@@ -1,6 +1,6 @@
 # TUL devices: the common layout, and the keys of NXP's BMS772 that they use.
 #
-# The write limits below only keep out what no lithium cell survives. NARROW THEM FOR YOUR
+# The write limits below span both LFP and NMC cells. NARROW THEM FOR YOUR
 # CHEMISTRY: 4.2 V is normal for NMC and ruins LFP. examples/lfp_map.yaml shows how.
 format: 1
 include: [common]

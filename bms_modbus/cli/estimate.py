@@ -1,5 +1,6 @@
 """`bms-modbus estimate`: the gateway's estimator over a logged trace."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
@@ -78,6 +79,8 @@ def estimate(
             f"most of voltage_v is far off the curve ({curve.volts[0]:g} to {curve.volts[-1]:g} V)"
             "; give one cell's voltage in volts, and the curve of its chemistry",
         )
+    if all(row.temperature is None for row in rows):
+        print("note: the log has no temperature_c, so 25 °C is assumed", file=sys.stderr)
     if invert_current:
         rows = [row._replace(current=row.current and -row.current) for row in rows]
     print("time_s", *(heading for heading, _, _ in _COLUMNS), sep=",")

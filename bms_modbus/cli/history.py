@@ -42,7 +42,7 @@ def export(
     filters = {"battery": battery, "since": since, "until": until, "module": module, "cell": cell}
     query, rows = parse_query({"kind": kind, **filters}, "--"), 0
     if output:
-        _refuse_to_overwrite_a_database(output, file)
+        _refuse_to_overwrite_other_files(output, file)
     with contextlib.closing(export_csv(file, query)) as pieces:
         try:
             header = next(pieces)
@@ -57,10 +57,10 @@ def export(
     if not rows:
         print("no rows match", file=sys.stderr)
     elif output:
-        print(f"wrote {rows:,} rows to {output}", file=sys.stderr)
+        print(f"wrote {rows:,} {'row' if rows == 1 else 'rows'} to {output}", file=sys.stderr)
 
 
-def _refuse_to_overwrite_a_database(output: Path, file: Path) -> None:
+def _refuse_to_overwrite_other_files(output: Path, file: Path) -> None:
     is_database = str(output.resolve()) in (f"{file.resolve()}{s}" for s in ("", "-wal", "-shm"))
     with contextlib.suppress(OSError):
         if not is_database and output.is_file():
@@ -68,6 +68,8 @@ def _refuse_to_overwrite_a_database(output: Path, file: Path) -> None:
                 is_database = existing.read(len(_SQLITE)) == _SQLITE
     if is_database:
         raise InputError(f"--output: {output} belongs to a database; name a CSV file")
+    if output.suffix.lower() != ".csv" and output.is_file():
+        raise InputError(f"--output: {output} exists and is no .csv file; choose another name")
 
 
 @contextlib.contextmanager

@@ -23,6 +23,7 @@ class Request:
     interval: float = 0  # the least seconds from one asking to the next; 0 is every poll
     retry_after: float = 2  # the same once it keeps failing
     background: bool = False  # takes so long that a poll must not wait for it
+    takes: float = 0  # and so many seconds at most, for which the last answer still counts
 
 
 Change = tuple[str, Value]
@@ -45,7 +46,8 @@ class Driver(ABC):
         self.attempts = 3  # the most that a poll gives one request
         # The cell count of each module. When it changes, the gateway drops the poll under way.
         self.layout: tuple[int, ...] = ()
-        # In the order of asking. Replacing it drops the poll under way too, and makes all due.
+        # In the order of asking: a module's cells come before its current, or in one reply with it,
+        # which the resistance estimate relies on. Replacing it drops the poll under way too.
         self.requests: Sequence[Request] = ()
 
     @abstractmethod
@@ -75,6 +77,10 @@ class Driver(ABC):
 
     async def leave(self) -> None:  # noqa: B027 - a protocol may have nothing to say
         """The last words before the port closes."""
+
+    async def read_afresh(self, request: Request) -> Reading:
+        """From the BMS itself, for a driver that otherwise spares it by remembering."""
+        return await self.read(request, self.attempts)
 
     async def read(self, request: Request, attempts: int) -> Reading:
         for _ in range(attempts - 1):

@@ -45,6 +45,12 @@ def read_table(path: Path, columns: Sequence[Column], max_bytes: int) -> list[Ro
     places = [_place(path, header_line, header, column) for column in columns]
     numbers = _Numbers(path)
     rows: list[Row] = []
+
+    def is_comment(cells: list[str]) -> bool:
+        """A label such as #1 in a column of its own is none, nor is a spreadsheet's #N/A."""
+        marked = cells[0].startswith("#") and cells[0].lower() not in _MISSING
+        return marked and (0 in places or len(cells) < len(header))
+
     for line, cells in _records(path, text, delimiter, header_line):
         if any(cell.strip() for cell in cells[len(header) :]):
             raise FileError(
@@ -53,7 +59,7 @@ def read_table(path: Path, columns: Sequence[Column], max_bytes: int) -> list[Ro
                 f"{len(cells)} values under {len(header)} headings; "
                 "with decimal commas, separate the columns by semicolons",
             )
-        if not any(cell.strip() for cell in cells) or cells[0].startswith("#") or cells == header:
+        if not any(cell.strip() for cell in cells) or is_comment(cells) or cells == header:
             continue
         cells += [""] * (len(header) - len(cells))
         if not rows and _holds_units(cells, columns, places):

@@ -1,8 +1,9 @@
 """The record of who changed what."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import chain, repeat
 
 from structlog.typing import FilteringBoundLogger
 
@@ -19,7 +20,7 @@ class Outcome(StrEnum):
     NOT_PUT_BACK = "not put back"
     REFUSED = "refused"  # the BMS said no, or holds another value
     UNCONFIRMED = "unconfirmed"  # the BMS fell silent, and may hold either value
-    NOT_SENT = "not sent"  # an earlier point of the request failed
+    NOT_APPLIED = "not applied"  # an earlier point of the request was refused
 
 
 @dataclass(frozen=True)
@@ -46,15 +47,13 @@ class Audit:
         success: Outcome,
         failure: RefusalError | None,
     ) -> None:
-        """Only the first update that is not confirmed has failed. The others were not sent."""
-        silent = failure and failure.code is Code.NO_RESPONSE
-        failed = Outcome.UNCONFIRMED if silent else Outcome.REFUSED
-        # Those that are yet to be put back get their record when they are tried again.
-        outcomes = iter(
-            [Outcome.NOT_PUT_BACK]
-            if success is Outcome.PUT_BACK
-            else [failed, *[Outcome.NOT_SENT] * len(updates)]
-        )
+        outcomes: Iterator[Outcome]  # for those that are not confirmed
+        if success is Outcome.PUT_BACK:  # all but the first get their record when tried again
+            outcomes = iter([Outcome.NOT_PUT_BACK])
+        elif failure and failure.code is Code.NO_RESPONSE:  # a driver may have sent them all
+            outcomes = repeat(Outcome.UNCONFIRMED)
+        else:
+            outcomes = chain([Outcome.REFUSED], repeat(Outcome.NOT_APPLIED))
         for update in updates:
             change = (client, update.key, update.old, update.new)
             if update in confirmed:

@@ -127,6 +127,9 @@ class Battery:
         self._schedule.answered(request, answer.at)
         self.learned(request, answer)
 
+    def older_than(self, seconds: float, keys: Sequence[str]) -> list[Request]:
+        return self._readings.providers(keys, time.monotonic() - seconds)
+
     def doubt(self, keys: Sequence[str]) -> None:
         for request in self._readings.doubt(keys):
             self._schedule.ask_again(request)

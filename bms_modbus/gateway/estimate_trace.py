@@ -13,11 +13,12 @@ from bms_modbus.errors import FileError
 from bms_modbus.files.table import Column, read_table
 
 MAX_BYTES = 64 * 1024 * 1024
+_HOTTEST = 200  # anything above is in kelvin
 _COLUMNS = (
     Column(("time_s",), suffix="s"),
     Column(("voltage_v",), suffix="v"),
     Column(("current_a",), suffix="a"),
-    Column(("temperature_c", "temp_c"), required=False, suffix="°c"),
+    Column(("temperature_c", "temp_c", "temperature_degc", "temp_degc", "temperature", "temp"), required=False, suffix="°c"),
 )
 
 
@@ -37,7 +38,10 @@ def read_trace(path: Path) -> list[TraceRow]:
             raise FileError(
                 path, line, f"time_s goes back from {trace[-1].time} to {time}; sort the rows by it"
             )
-        trace.append(TraceRow(time, *readings))
+        row = TraceRow(time, *readings)
+        if row.temperature is not None and row.temperature > _HOTTEST:
+            raise FileError(path, line, f"temperature_c is {row.temperature:g}; give it in °C")
+        trace.append(row)
     return trace
 
 

@@ -72,11 +72,17 @@ class Readings:
             elif shown and shown.reading.soc is not None:
                 self._has_own_soc = False
 
+    def providers(self, keys: Sequence[str], answered_before: float = math.inf) -> list[Request]:
+        """The requests whose answers hold any of these config keys."""
+        return [
+            request
+            for request, answer in self._shown.items()
+            if answer.at < answered_before and not answer.reading.config.keys().isdisjoint(keys)
+        ]
+
     def doubt(self, keys: Sequence[str]) -> list[Request]:
         """Withdraw the config that holds these keys. Returns the requests that would restore it."""
-        doubted = [
-            r for r, a in self._shown.items() if not a.reading.config.keys().isdisjoint(keys)
-        ]
+        doubted = self.providers(keys)
         for request in doubted:
             self.replace_config(request, _DOUBTED)
         return doubted
@@ -137,7 +143,7 @@ class Readings:
 
     def _deadline(self, request: Request) -> float:
         interval = max(request.interval, self._poll_interval)
-        return self._shown[request].at + interval + self._stale_after
+        return self._shown[request].at + interval + request.takes + self._stale_after
 
     def _any_expired(self, group: list[Request], now: float) -> bool:
         return any(self._deadline(request) <= now for request in group if request in self._shown)

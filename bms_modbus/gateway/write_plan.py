@@ -22,7 +22,7 @@ class Update:
 @dataclass(frozen=True)
 class Plan:
     updates: list[Update]  # without the points that already read as written
-    names_config: bool
+    skipped: list[str]  # their keys
     clears_latched: bool
 
 
@@ -47,7 +47,8 @@ def plan_write(
         raise RefusalError(Code.NO_RESPONSE, "the BMS is offline")
     if any(key not in snapshot.config for _, key, _ in settings):
         raise RefusalError(Code.NO_RESPONSE, "the BMS has not given its config")
-    return Plan(list(updates.values()), bool(settings), any(clears))
+    skipped = [key for _, key, _ in settings if key not in updates]
+    return Plan(list(updates.values()), skipped, any(clears))
 
 
 def _update(write: Write, point: Point, key: str, data: bytes, held: Value | None) -> Update | None:

@@ -21,6 +21,8 @@ from bms_modbus.registers.writing import Write
 MAX_QUEUED = 16
 # A BMS keeps its config in flash, which a runaway PLC would wear out.
 MAX_UPDATES_A_MINUTE = 120
+# Another tool may change the config. An older reading is not enough to skip a write on.
+_TRUSTED_FOR = 60.0
 
 
 class Target(Protocol):
@@ -29,6 +31,8 @@ class Target(Protocol):
     status: Status
 
     def read_back(self, request: Request, reading: Reading) -> None: ...
+
+    def older_than(self, seconds: float, keys: Sequence[str]) -> list[Request]: ...
 
     def doubt(self, keys: Sequence[str]) -> None: ...
 
@@ -58,7 +62,8 @@ class Writer:
         try:
             plan = self._plan(write)
             # Behind other writes, what counts as unchanged is known only once they are done.
-            if not plan.names_config or not (plan.updates or self._unfinished):
+            in_doubt = plan.skipped and (self._unfinished or self._outdated(plan))
+            if not (plan.updates or in_doubt):
                 self._succeed(job, plan)
             elif self._unfinished >= MAX_QUEUED:
                 raise RefusalError(Code.BUSY, f"{MAX_QUEUED} writes are waiting already")
@@ -87,8 +92,19 @@ class Writer:
         online = target.status.link is Link.ONLINE and not self._closing
         return plan_write(write, target.register_map, target.snapshot, self._driver, online=online)
 
+    def _outdated(self, plan: Plan) -> list[Request]:
+        return self._target.older_than(_TRUSTED_FOR, plan.skipped)
+
+    async def _refresh(self, requests: Sequence[Request]) -> None:
+        try:
+            for request in requests:
+                self._target.read_back(request, await self._driver.read_afresh(request))
+        except (ReplyError, LinkError) as error:
+            raise RefusalError(Code.NO_RESPONSE, str(error)) from None
+
     async def _carry_out(self, job: _Job) -> None:
         try:
+            await self._refresh(self._outdated(self._plan(job.write)))
             plan = self._plan(job.write)
             self._spend(len(plan.updates))
         except RefusalError as refusal:

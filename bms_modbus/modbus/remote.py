@@ -22,7 +22,7 @@ _READ_TIMEOUT = 5.0
 _WRITE_TIMEOUT = 60.0
 _EXPLANATIONS = {
     Code.ILLEGAL_FUNCTION: "this host may not write; see allow_write and read_only",
-    Code.ILLEGAL_ADDRESS: "the gateway's map or this BMS has no such point; check --map",
+    Code.ILLEGAL_ADDRESS: "the gateway or its BMS has no such point; check --map and its log",
     Code.ILLEGAL_VALUE: "the value is outside the limits in the gateway's map",
     Code.DEVICE_FAILURE: "the BMS refused it, or holds another value",
     Code.BUSY: "the gateway has too many writes; try again in a minute",

@@ -166,14 +166,12 @@ class _Loader:
         return shadowed
 
     def _reference_hints(self) -> Iterable[str]:
+        if any((d.fields.address, d.fields.value) == (40000, "SunS") for d in self._declared):
+            return  # SunSpec really is at these wire addresses
         for declared in self._declared:
             address, path = declared.fields.address, declared.document.path
             base, number = divmod(address, 10000)
-            if (
-                number
-                and base in _REFERENCE_BASES.get(declared.table, ())
-                and path.parent != SHIPPED
-            ):
+            if number and base in _REFERENCE_BASES.get(declared.table, ()):
                 yield (
                     f"{path}:{declared.document.line((*declared.location, 'address'))}: address "
                     f"{address} is taken as it goes on the wire; if it is a PLC reference, "

@@ -54,6 +54,7 @@ SOURCES = {
     "pack.active_events": "Number of active events, mapped or not",
     "pack.any_event": "Whether any event is active",
     "pack.state": "0 disconnected, 1 connected, 2 fault: some event is active",
+    "pack.dod": "Depth of discharge: 100 less the state of charge, %",
     "pack.soc": "State of charge: the BMS's own, else the estimate, %",
     "module.{m}.cells": "Number of cells in module m",
     "module.{m}.temperature": "Temperature of the module's hottest sensor, °C",

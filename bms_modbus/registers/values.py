@@ -123,6 +123,7 @@ class _Table:
         soc = known.get("estimate.soc") if snapshot.soc is None else snapshot.soc
         if soc is not None or snapshot.stale & Part.SOC:
             self._put("pack.soc", soc)
+            self._put("pack.dod", None if soc is None else 100 - float(soc))
 
     def add_keyed(self, snapshot: Snapshot) -> None:
         keyed: dict[str, Mapping[str, Value]] = {

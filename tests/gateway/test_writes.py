@@ -137,7 +137,7 @@ def test_a_failed_point_has_the_earlier_ones_put_back_last_first(bms, gateway):
         ("v-cell-ov", 4.2, 4.1, "confirmed"),
         ("v-cell-uv", 3.0, 2.9, "confirmed"),
         ("c-pcb-ot", 45.0, 50.0, "refused"),
-        ("c-cell-ot", 45.0, 51.0, "not sent"),
+        ("c-cell-ot", 45.0, 51.0, "not applied"),
         ("v-cell-uv", 2.9, 3.0, "put back"),
         ("v-cell-ov", 4.1, 4.2, "put back"),
     ]

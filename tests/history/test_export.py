@@ -136,7 +136,8 @@ def test_a_bad_filter_is_named(given, message):
         ("history.db --battery rak", "no battery 'rak'; did you mean 'rack'?"),
         ("history.db -o history.db", "belongs to a database"),
         ("history.db -o other.db", "belongs to a database"),
-        ("missing.db -o notes.txt", "cannot read it"),
+        ("history.db -o notes.txt", "exists and is no .csv file"),
+        ("missing.db -o out.csv", "cannot read it"),
     ],
 )
 def test_a_mistake_exits_2_and_changes_no_file(path, write_file, arguments, message):

@@ -24,7 +24,7 @@ batteries:
     port: {port}
     baud: {baud}
     map: {map}
-    #name: rack-a
+{password}    #name: rack-a
     #poll_interval: 1
     # Modules count as wired in series, which decides the pack's voltage and current.
     #wiring: parallel
@@ -56,8 +56,13 @@ modbus:
   #file: history.sqlite
   #retention_days: 30
 
-# The read-only web page, with /metrics and /healthz.
+# The read-only web page, with /metrics and /healthz. 0.0.0.0 opens it to the hosts in allow_read.
 #web: "127.0.0.1:8080"
+"""
+
+_PASSWORD = """\
+    # If the board has a password, its settings are served only with it.
+    #options: {password: "123456"}
 """
 
 _MAP = """\
@@ -81,6 +86,7 @@ def settings_text(found: Found) -> str:
         port=scalar(found.line.name),
         baud=found.line.baud,
         map=MAP_FILE,
+        password=_PASSWORD if "password" in found.kind.options.model_fields else "",
         listen=settings.DEFAULT_LISTEN,
     )
 

@@ -21,6 +21,8 @@ from bms_modbus.link.errors import ReplyError
 # Time enough to change the board, or to lend its port to another program.
 _LONG_OUTAGE = 30.0
 _NAME_INTERVAL = 3600.0
+# Some 40 requests and their pauses, on a slow board.
+_SETTINGS_TAKE = 20.0
 _UNTOLD = "cannot tell a hold by command from the protection that has a MOSFET open"
 
 
@@ -37,13 +39,18 @@ class JbdDriver(Driver):
 
         self._basic = Request("basic", Part.MODULES | Part.EVENTS | Part.DATA | Part.CONFIG)
         self._config = Request(
-            "config", Part.CONFIG, interval=options.config_interval, retry_after=1, background=True
+            "config",
+            Part.CONFIG,
+            interval=options.config_interval,
+            retry_after=1,
+            background=True,
+            takes=_SETTINGS_TAKE,
         )
         name = Request(
             "name", Part.NONE, interval=_NAME_INTERVAL, retry_after=_NAME_INTERVAL, background=True
         )
         slow = (self._config, name) if options.factory_mode else (name,)
-        self._usual = (self._basic, Request("cells", Part.CELLS, 0), *slow)
+        self._usual = (Request("cells", Part.CELLS, 0), self._basic, *slow)
         # A coil has no marker for "no value". A request that is never answered makes it stale.
         self._with_untold = (*self._usual, Request("mosfets", Part.CONFIG, background=True))
 
@@ -77,6 +84,11 @@ class JbdDriver(Driver):
             name = codec.decode_name((await self._conversation.insist(codec.READ_NAME)).data)
             return Reading(data={"model_name": name})
         raise ReplyError(_UNTOLD)
+
+    async def read_afresh(self, request: Request) -> Reading:
+        if request is self._config:
+            self._keeper.forget()
+        return await self.read(request, 1 if request.background else self.attempts)
 
     def can_write(self, key: str) -> bool:
         is_setting = self._uses_factory_mode and key in SETTINGS and SETTINGS[key].writable

@@ -31,7 +31,7 @@ def opened_by(protections: int) -> int:
     return opened
 
 
-def explanations(basic: Basic) -> frozenset[int]:
+def _explanations(basic: Basic, idle: int) -> frozenset[int]:
     """The commands that fit this data. None does while a MOSFET has yet to follow its hold."""
     if not basic.protections & HELD_OFF:
         return frozenset({0})
@@ -39,7 +39,7 @@ def explanations(basic: Basic) -> frozenset[int]:
         if abs(basic.current) < _REVERSE_AMPS:
             return frozenset()
         return frozenset({DISCHARGE if basic.current > 0 else CHARGE})
-    unexplained = BOTH & ~basic.conducting & ~opened_by(basic.protections)
+    unexplained = BOTH & ~basic.conducting & ~opened_by(basic.protections) & ~idle
     return frozenset(
         hold for hold in _ANY_HOLD if not hold & basic.conducting and not unexplained & ~hold
     )
@@ -47,14 +47,21 @@ def explanations(basic: Basic) -> frozenset[int]:
 
 class Holds:
     def __init__(self) -> None:
-        self.possible = _ANY_HOLD | {0}
+        self.forget()
 
     def forget(self) -> None:
         self.possible = _ANY_HOLD | {0}
+        # Seen open while not held, and open ever since: boards do that with no protection bit set.
+        self._idle = 0
+
+    def explanations(self, basic: Basic) -> frozenset[int]:
+        return _explanations(basic, self._idle)
 
     def observe(self, basic: Basic) -> None:
-        fitting = explanations(basic) or _ANY_HOLD
+        fitting = self.explanations(basic) or _ANY_HOLD
         self.possible = self.possible & fitting or fitting
+        free = sum(MOSFETS[key] for key, allowed in self.allowed().items() if allowed)
+        self._idle = (self._idle | free) & ~basic.conducting
 
     def allowed(self) -> dict[str, bool]:
         """By config key, without a MOSFET of which we cannot tell."""

@@ -20,7 +20,7 @@ Pause = Annotated[Number, Field(ge=0, le=10)]
 class JbdOptions(Schema):
     password: Annotated[SecretStr | None, BeforeValidator(_six_digits)] = None
     factory_mode: Boolean = True
-    config_interval: Annotated[Number, Field(ge=0.01, le=604800)] = 3600
+    config_interval: Annotated[Number, Field(ge=0.01, le=604800)] = 600
     # Boards need these after a write, a plain exit and a saving exit, says Overkill Solar.
     write_pause: Pause = 0.3
     exit_pause: Pause = 1

@@ -10,7 +10,7 @@ from bms_modbus.drivers.base import WriteRefusedError
 from bms_modbus.drivers.jbd import codec
 from bms_modbus.drivers.jbd.conversation import TRIES, Conversation
 from bms_modbus.drivers.jbd.factory import FactoryMode
-from bms_modbus.drivers.jbd.holds import MOSFETS, Holds, explanations
+from bms_modbus.drivers.jbd.holds import MOSFETS, Holds
 from bms_modbus.drivers.jbd.options import JbdOptions
 from bms_modbus.link.errors import ReplyError
 
@@ -68,6 +68,9 @@ class Switcher:
             if status is not None:
                 if not unanswered:
                     self.holds.possible = before
+                if status == codec.OK and len(before) == 1:
+                    # It may have been carried out unseen, and a failed write must leave no hold.
+                    await self._send(*before)
                 raise WriteRefusedError("the BMS did not switch its MOSFETs")
         raise ReplyError("the BMS does not answer MOSFET commands")
 
@@ -89,7 +92,7 @@ class Switcher:
         await asyncio.sleep(self._options.write_pause)
         give_up_at = time.monotonic() + (self._options.patience if patiently else 0)
         while True:
-            fits = explanations(await self._look())
+            fits = self.holds.explanations(await self._look())
             if command in fits or time.monotonic() >= give_up_at:
                 return fits
             await asyncio.sleep(_LOOK_AGAIN_AFTER)

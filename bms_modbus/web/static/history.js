@@ -7,7 +7,7 @@ import { localTime } from "./format.js";
 const UNITS = { v: "V", a: "A", c: "°C", percent: "%" };
 const TONES = {
   active: "bad", offline: "bad", refused: "bad", unconfirmed: "bad", "not put back": "bad",
-  stale: "warn", gap: "warn", stepped: "warn", "put back": "warn", "not sent": "warn",
+  stale: "warn", gap: "warn", stepped: "warn", "put back": "warn", "not applied": "warn",
   cleared: "good", online: "good", fresh: "good", confirmed: "good",
 };
 const form = byId("history-filter");

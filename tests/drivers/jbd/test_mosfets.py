@@ -50,6 +50,44 @@ def test_coils_switch_without_factory_mode_and_raise_no_event(bms, serve):
     assert not bms.received("enter") + bms.received("exit")
 
 
+def rewriting_basic(bms, change):
+    """`change` takes the protection bits and the MOSFET bits, and gives them back."""
+
+    def rewrite(kind, request, answer):
+        frame = answer()
+        if kind != "basic":
+            return frame
+        data = bytearray(frame[4:-3])
+        protections, data[20] = change(int.from_bytes(data[16:18]), data[20])
+        data[16:18] = protections.to_bytes(2)
+        return reply(3, bytes(data))
+
+    bms.intercept(rewrite)
+
+
+def test_a_mosfet_that_is_open_for_no_stated_reason_is_not_taken_for_held(bms, serve):
+    rewriting_basic(bms, lambda protections, mosfets: (protections, mosfets & 0b01))
+    _, master = serve(bms)
+    master.write_coil(100, False)
+    assert master.bits(100, 2) == [0, 1]
+    master.write_coil(100, True)
+    assert commands(bms) == [0b01, 0b00]
+
+
+def test_a_command_that_cannot_be_confirmed_leaves_no_hold(bms, serve):
+    rewriting_basic(bms, lambda protections, mosfets: (protections & ~HELD, mosfets))
+    _, master = serve(bms)
+    assert code_of(master.write_coil, 101, False) == 4
+    assert bms.device.config["discharge_mosfet"] is True
+
+
+def test_cells_are_read_before_the_current_as_the_resistance_estimate_needs(bms):
+    async def scenario(driver):
+        return [request.kind for request in driver.requests[:2]]
+
+    assert drive(bms, scenario) == ["cells", "basic"]
+
+
 def test_after_a_restart_a_hidden_hold_is_neither_guessed_nor_released(bms, serve):
     bms.device.config.update(charge_mosfet=False, discharge_mosfet=False)
     bms.device.trip("cell_overvoltage")
