@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bms_modbus.cli.options import DEFAULT_CONNECT, option
+from bms_modbus.cli.options import option
 from bms_modbus.errors import InputError
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def run(
         "--baud": baud,
         "--map": map_from_here(register_map),
         "--unit": unit,
-        "--listen": listen or (None if settings else DEFAULT_CONNECT),
+        "--listen": listen,
         "--allow-read": _split(allow_read),
         "--allow-write": _split(allow_write),
         "--read-only": read_only or None,

@@ -22,6 +22,7 @@ class Request:
     module: int | None = None  # from 0, where one kind is asked once for each module
     interval: float = 0  # the least seconds from one asking to the next; 0 is every poll
     retry_after: float = 2  # the same once it keeps failing
+    trusted_for: float = 1  # seconds for which a write may go by its config without reading again
     background: bool = False  # takes so long that a poll must not wait for it
     takes: float = 0  # and so many seconds at most, for which the last answer still counts
 

@@ -1,6 +1,7 @@
 """Field types for documents, and validation errors that name file, line, cause and mend."""
 
 import math
+import os
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -54,7 +55,12 @@ def _cite(value: object) -> str:
 def _beside_document(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip():
         raise ValueError(f"{_cite(value)} is not a path; name a file")
-    return folder_of(info) / Path(value).expanduser()
+    return path_from(folder_of(info), str(value))
+
+
+def path_from(folder: Path, text: str) -> Path:
+    """Unlike pathlib's, this expansion leaves a ~ alone that names no user."""
+    return folder / os.path.expanduser(text)  # noqa: PTH111
 
 
 def folder_of(info: ValidationInfo) -> Path:

@@ -98,10 +98,9 @@ class Battery:
 
     # What the poller and the writer report.
 
-    def heard(self, answer: Answer) -> None:
-        for key, active in answer.reading.events.items():
-            if active and len(self.latched) < _MOST_LATCHED:
-                self.latched.add(key)
+    def heard(self, request: Request, answer: Answer) -> None:
+        self._readings.renew(request, answer.at)
+        self._latch(answer.reading.events)
 
     def polled(self, answers: Mapping[Request, Answer]) -> None:
         layout, now = self._driver.layout, time.monotonic()
@@ -123,12 +122,13 @@ class Battery:
 
     def read_back(self, request: Request, reading: Reading) -> None:
         answer = Answer(reading, time.monotonic())
-        self.heard(answer)
+        self.heard(request, answer)
         self._schedule.answered(request, answer.at)
         self.learned(request, answer)
 
-    def older_than(self, seconds: float, keys: Sequence[str]) -> list[Request]:
-        return self._readings.providers(keys, time.monotonic() - seconds)
+    def config_ages(self, keys: Sequence[str]) -> dict[Request, float]:
+        now, providers = time.monotonic(), self._readings.providers(keys)
+        return {request: now - at for request, at in providers.items()}
 
     def doubt(self, keys: Sequence[str]) -> None:
         for request in self._readings.doubt(keys):
@@ -136,7 +136,8 @@ class Battery:
         self._publish()
 
     def clear_latched(self) -> None:
-        self.latched = {key for key, active in self.snapshot.events.items() if active}
+        self.latched = set()
+        self._latch(self.snapshot.events)
 
     def status_changed(self) -> None:
         self._image_good_until = 0
@@ -200,6 +201,11 @@ class Battery:
         await self.channel.close()
         self._estimator.close()
 
+    def _latch(self, events: Mapping[str, bool]) -> None:
+        for key, active in events.items():
+            if active and len(self.latched) < _MOST_LATCHED:
+                self.latched.add(key)
+
     def _link_up(self, layout: tuple[int, ...]) -> None:
         status, pack = self.status, {"modules": len(layout), "cells": sum(layout)}
         if status.down_since is not None:
@@ -222,6 +228,7 @@ class Battery:
         now = time.monotonic()
         self._expires_at = self._readings.expire(now)
         self.snapshot = self._readings.snapshot()
+        self._latch(self.snapshot.events)  # again: they may have been cleared since it was heard
         if estimate_at is not None:
             self._estimates = self._estimator.update(estimate_at, self.snapshot)
         self.values = values_of(self.snapshot, self.settings.wiring, self._estimates)

@@ -6,6 +6,7 @@ from pathlib import Path
 from bms_modbus.battery.estimate.curve import GENERIC, Curve, CurveError
 from bms_modbus.errors import FileError, did_you_mean, quoted
 from bms_modbus.files.schema import FieldError, parse_number
+from bms_modbus.files.schema import path_from
 from bms_modbus.files.table import Column, read_table
 
 MAX_BYTES = 1024 * 1024
@@ -19,7 +20,7 @@ def named_curve(name: str, folder: Path) -> Curve:
     """Raises ValueError for an unknown name, and FileError for a bad file."""
     if generic := GENERIC.get(name.strip().lower()):
         return generic
-    path = folder / Path(name).expanduser()
+    path = path_from(folder, name)
     if not any(char in name for char in "./\\") and not path.is_file():
         mend = did_you_mean(name, GENERIC, f"use {', '.join(GENERIC)} or the path of a CSV file")
         raise ValueError(f"{quoted(name)} is neither a generic curve nor a file{mend}")

@@ -14,11 +14,11 @@ from bms_modbus.link.port import reopen_delays
 
 # Reopening cures a wedged adapter or a half-open socket, but resets some boards: not too often.
 _REOPEN_AFTER_SILENCE = 15.0
-_BACKGROUND_CHECK = 1.0
+_LOOK_UP_EVERY = 1.0
 
 
 class Sink(Protocol):
-    def heard(self, answer: Answer) -> None:
+    def heard(self, request: Request, answer: Answer) -> None:
         """Every good reply, at once, also those of a poll that is then dropped."""
 
     def polled(self, answers: Mapping[Request, Answer]) -> None: ...
@@ -64,7 +64,7 @@ class Poller:
                 with contextlib.suppress(LinkError):  # the polls will meet it too, and report it
                     if answer := await self._ask(request, attempts=1):
                         self._sink.learned(request, answer)
-            await asyncio.sleep(_BACKGROUND_CHECK)
+            await asyncio.sleep(_LOOK_UP_EVERY)
 
     async def _connect(self) -> None:
         self.steps += 1
@@ -85,10 +85,12 @@ class Poller:
                 # Polls keep their rhythm, but one that ran late is not made up for.
                 due_at = max(due_at + self._interval, self._worked_at)
                 await self._idle_until(due_at)
+                if self._schedule.hurried:
+                    due_at = time.monotonic()
 
     async def _poll(self) -> bool:
         """False if the pack changed meanwhile: cell numbers may have shifted, so none is kept."""
-        pack = self._pack()
+        pack, self._schedule.hurried = self._pack(), False
         answers: dict[Request, Answer] = {}
         given_up: set[str] = set()
         for request in self._schedule.due(self._driver.requests, time.monotonic()):
@@ -127,13 +129,15 @@ class Poller:
             return None
         if self._schedule.answered(request, answer.at):
             self._channel.log.info("request is answered again", **_named(request))
-        self._sink.heard(answer)
+        self._sink.heard(request, answer)
         return answer
 
     async def _idle_until(self, due_at: float) -> None:
         while (left := due_at - time.monotonic()) > 0.001 and self._channel.is_open:
+            if self._schedule.hurried:
+                return
             self.steps += 1
-            pause = min(left, await self._driver.keep_alive(), _REOPEN_AFTER_SILENCE)
+            pause = min(left, await self._driver.keep_alive(), _LOOK_UP_EVERY)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(pause):
                     await self._channel.lost.wait()

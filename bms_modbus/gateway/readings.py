@@ -12,18 +12,20 @@ _MEASUREMENTS = Part.CELLS | Part.MODULES
 _arrivals = itertools.count()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Answer:
     reading: Reading
     at: float
+    renewed_at: float = 0
     # The order of arrival, which a coarse clock would not tell.
     number: int = field(default_factory=_arrivals.__next__)
 
 
 class Readings:
-    """The modules' answers to one kind of request are always shown from one and the same poll.
+    """The cells and data of all modules are always shown from one and the same poll.
 
-    When one is missing from a poll, the others wait in `_partial` while the older set is fresh.
+    When one answer is missing from a poll, the others wait in `_partial` while the older set is
+    fresh. An answer that brings events never waits.
     """
 
     def __init__(self, poll_interval: float, stale_after: float, *, invert_current: bool) -> None:
@@ -33,9 +35,9 @@ class Readings:
         self._invert_current = invert_current
         self._layout: tuple[int, ...] = ()
         self._requests: Sequence[Request] = ()
-        self._kinds: dict[str, list[Request]] = {}
+        self._together: list[Request] = []
         self._shown: dict[Request, Answer] = {}
-        self._partial: dict[str, dict[Request, Answer]] = {}
+        self._partial: dict[Request, Answer] = {}
         self._heard_at = -math.inf
         self._has_own_soc = False
 
@@ -48,14 +50,12 @@ class Readings:
         """Returns whether every measurement that is now shown comes from this poll."""
         if requests is not self._requests or layout != self._layout:
             self._adopt(layout, requests)
-        for kind, group in self._kinds.items():
-            fresh = {request: answers[request] for request in group if request in answers}
-            if fresh and any(request in self._shown and request not in fresh for request in group):
-                self._partial[kind] = fresh
-            elif fresh:
-                self._partial.pop(kind, None)
-                for request, answer in fresh.items():
-                    self.add(request, answer)
+        self._partial = {}
+        if any(request in self._shown and request not in answers for request in self._together):
+            self._partial = {r: answers[r] for r in self._together if r in answers}
+        for request, answer in answers.items():
+            if request not in self._partial:
+                self.add(request, answer)
         self._heard_at = max(self._heard_at, *(answer.at for answer in answers.values()))
         measured = {r: a for r, a in self._shown.items() if r.provides & _MEASUREMENTS}
         self.measured_at = min((a.at for a in measured.values()), default=self.measured_at)
@@ -72,17 +72,24 @@ class Readings:
             elif shown and shown.reading.soc is not None:
                 self._has_own_soc = False
 
-    def providers(self, keys: Sequence[str], answered_before: float = math.inf) -> list[Request]:
-        """The requests whose answers hold any of these config keys."""
-        return [
-            request
+    def renew(self, request: Request, at: float) -> None:
+        """A newer answer waits for the end of its poll, and the shown one must last until then."""
+        self._heard_at = max(self._heard_at, at)
+        # Only once: polls that are dropped again and again must not keep it for ever.
+        if (shown := self._shown.get(request)) and not shown.renewed_at:
+            shown.renewed_at = at
+
+    def providers(self, keys: Sequence[str]) -> dict[Request, float]:
+        """The requests whose answers hold any of these config keys, and when they were given."""
+        return {
+            request: answer.at
             for request, answer in self._shown.items()
-            if answer.at < answered_before and not answer.reading.config.keys().isdisjoint(keys)
-        ]
+            if not answer.reading.config.keys().isdisjoint(keys)
+        }
 
     def doubt(self, keys: Sequence[str]) -> list[Request]:
         """Withdraw the config that holds these keys. Returns the requests that would restore it."""
-        doubted = self.providers(keys)
+        doubted = list(self.providers(keys))
         for request in doubted:
             self.replace_config(request, _DOUBTED)
         return doubted
@@ -98,10 +105,11 @@ class Readings:
             self._shown.clear()
             self._partial.clear()
             return math.inf
-        for kind in [k for k in self._partial if self._any_expired(self._kinds[k], now)]:
-            for request in self._kinds[kind]:
+        if self._partial and self._any_expired(self._together, now):
+            for request in self._together:
                 self._shown.pop(request, None)
-            self._shown.update(self._partial.pop(kind))
+            self._shown.update(self._partial)
+            self._partial = {}
         deadlines = {request: self._deadline(request) for request in self._shown}
         for request in [request for request, deadline in deadlines.items() if deadline <= now]:
             del self._shown[request], deadlines[request]
@@ -143,17 +151,15 @@ class Readings:
 
     def _deadline(self, request: Request) -> float:
         interval = max(request.interval, self._poll_interval)
-        return self._shown[request].at + interval + request.takes + self._stale_after
+        answer = self._shown[request]
+        return max(answer.at, answer.renewed_at) + interval + request.takes + self._stale_after
 
     def _any_expired(self, group: list[Request], now: float) -> bool:
         return any(self._deadline(request) <= now for request in group if request in self._shown)
 
     def _adopt(self, layout: tuple[int, ...], requests: Sequence[Request]) -> None:
         self._layout, self._requests = layout, requests
-        self._kinds = {}
-        for request in requests:
-            self._kinds.setdefault(request.kind, []).append(request)
-        self._partial.clear()
+        self._together = [r for r in requests if r.provides and r.provides in _MEASUREMENTS]
         self._shown = {
             request: answer
             for request, answer in self._shown.items()

@@ -24,6 +24,7 @@ class Schedule:
     def __init__(
         self, poll_interval: float, stale_after: float, timeout: float, attempts: int
     ) -> None:
+        self.hurried = False  # whether the next poll should not wait for its time
         self._poll_interval = poll_interval
         # Retries may use half the time that the other values have before they go stale.
         self._attempts = max(1, min(attempts, int(stale_after / 2 / timeout)))
@@ -35,6 +36,7 @@ class Schedule:
         self._failing.clear()
 
     def ask_again(self, request: Request) -> None:
+        self.hurried = True
         self._answered_at.pop(request, None)
         self._failing.pop(request, None)
 

@@ -1,7 +1,6 @@
 """The fields of a settings file. docs/settings.md explains each."""
 
 import os
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -30,6 +29,7 @@ from bms_modbus.files.schema import (
     explain,
     folder_of,
     format_version,
+    path_from,
 )
 from bms_modbus.gateway.estimates import EstimateSettings
 from bms_modbus.gateway.logs import LogFormat, LogLevel
@@ -52,7 +52,7 @@ def _known_driver(name: str) -> str:
 def _port(name: str, info: ValidationInfo) -> str:
     check_port_name(name)
     is_relative_path = "/" in name and "://" not in name
-    return str(folder_of(info) / Path(name).expanduser()) if is_relative_path else name
+    return str(path_from(folder_of(info), name)) if is_relative_path else name
 
 
 def _explicit(value: object) -> object:
@@ -166,6 +166,15 @@ class RtuSettings(Schema):
         return PortSettings(self.port, self.baud, self.parity, self.stop_bits)
 
 
+def with_servers(modbus: Any) -> Any:
+    """A bare `tcp:` asks for its defaults, and so does naming no server at all."""
+    fields = {} if modbus is None else modbus
+    if not isinstance(fields, dict):
+        return fields
+    servers = {n: fields[n] or {} for n in ("tcp", "rtu", "rtu_over_tcp", "tls") if n in fields}
+    return fields | (servers or {"tcp": {}})
+
+
 class ModbusSettings(Schema):
     tcp: TcpSettings | None = None
     rtu: RtuSettings | None = None
@@ -176,13 +185,7 @@ class ModbusSettings(Schema):
     @model_validator(mode="before")
     @classmethod
     def _serves_something(cls, fields: Any) -> Any:
-        """A bare `tcp:` asks for its defaults, and so does naming no server at all."""
-        if fields is None:
-            fields = {}
-        if not isinstance(fields, dict):
-            return fields
-        servers = {n: fields[n] or {} for n in ("tcp", "rtu", "rtu_over_tcp", "tls") if n in fields}
-        return fields | (servers or {"tcp": {}})
+        return with_servers(fields)
 
 
 class HistorySettings(Schema):

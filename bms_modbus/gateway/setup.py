@@ -11,7 +11,13 @@ from typing import Any
 from bms_modbus.errors import FileError, InputError
 from bms_modbus.files.document import Document, Location, read_document
 from bms_modbus.files.schema import validate
-from bms_modbus.gateway.settings import BatterySettings, Settings, TcpSettings, TlsSettings
+from bms_modbus.gateway.settings import (
+    BatterySettings,
+    Settings,
+    TcpSettings,
+    TlsSettings,
+    with_servers,
+)
 from bms_modbus.modbus.access import ANYWHERE, LOOPBACK, Access, Network
 from bms_modbus.modbus.tls import Tls
 from bms_modbus.registers.loader import load_map
@@ -80,6 +86,8 @@ def load_setup(file: Path | None, flags: Sequence[Flag] = ()) -> Setup:
     """A flag wins over its twin in the file."""
     plain = read_document(file) if file else Document(Path("flags"), {"batteries": [{}]}, {})
     root = copy.deepcopy(plain.root) if flags else plain.root
+    if flags and isinstance(root, dict):  # or --rtu would make RTU the only server
+        root["modbus"] = with_servers(root.get("modbus"))
     for flag in flags:
         _overlay(root, flag)
     document = _FlaggedDocument(plain.path, root, plain.lines, flags, is_file=bool(file))

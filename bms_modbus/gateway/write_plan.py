@@ -58,5 +58,7 @@ def _update(write: Write, point: Point, key: str, data: bytes, held: Value | Non
         return None
     present = point.entry.coding.encode(held)
     data = write.masked(data, present)
-    value = in_kind(point, checked_value(point, data), held)
-    return None if data == present else Update(key, held, value)
+    # Even outside the limits: else a PLC could never write back a block that it has just read.
+    if data == present and point.entry.coding.decode(data) is not None:
+        return None
+    return Update(key, held, in_kind(point, checked_value(point, data), held))

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NoReturn, Protocol
 
@@ -21,8 +21,6 @@ from bms_modbus.registers.writing import Write
 MAX_QUEUED = 16
 # A BMS keeps its config in flash, which a runaway PLC would wear out.
 MAX_UPDATES_A_MINUTE = 120
-# Another tool may change the config. An older reading is not enough to skip a write on.
-_TRUSTED_FOR = 60.0
 
 
 class Target(Protocol):
@@ -32,7 +30,7 @@ class Target(Protocol):
 
     def read_back(self, request: Request, reading: Reading) -> None: ...
 
-    def older_than(self, seconds: float, keys: Sequence[str]) -> list[Request]: ...
+    def config_ages(self, keys: Sequence[str]) -> Mapping[Request, float]: ...
 
     def doubt(self, keys: Sequence[str]) -> None: ...
 
@@ -93,7 +91,16 @@ class Writer:
         return plan_write(write, target.register_map, target.snapshot, self._driver, online=online)
 
     def _outdated(self, plan: Plan) -> list[Request]:
-        return self._target.older_than(_TRUSTED_FOR, plan.skipped)
+        """To skip a point or put it back takes its true value. A lone update needs neither."""
+        if len(plan.updates) == 1 and not plan.skipped:
+            return []
+        keys = [*plan.skipped, *(update.key for update in plan.updates)]
+        # Real changes are rare enough to read first whenever that is quick.
+        return [
+            request
+            for request, age in self._target.config_ages(keys).items()
+            if age > request.trusted_for or (plan.updates and not request.background)
+        ]
 
     async def _refresh(self, requests: Sequence[Request]) -> None:
         try:

@@ -1,7 +1,9 @@
 """Opening a serial port or a pyserial URL, and saying why that failed. These calls block."""
 
+import contextlib
 import errno
 import importlib.util
+import os
 import sys
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -18,12 +20,14 @@ Parity: TypeAlias = Literal["none", "even", "odd"]
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError, OverflowError)
 else:
+    import fcntl
     import termios
 
     PORT_ERRORS = (OSError, ValueError, OverflowError, termios.error)
 
 # A port that takes no bytes for this long is dead: there is no flow control to wait for.
 _WRITE_TIMEOUT = 2.0
+_PSEUDO_TERMINALS = ("/dev/pts/", "/dev/ttys")
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,20 @@ def open_serial(settings: PortSettings, read_timeout: float) -> serial.Serial:
         )
     except PORT_ERRORS as error:
         raise _explain(settings, error) from None
+    if type(port) is serial.Serial:
+        _keep_others_out(port)
     if connection := getattr(port, "_socket", None):
         keep_alive(connection)
     return port
+
+
+def _keep_others_out(port: serial.Serial) -> None:
+    """pyserial's lock binds only those who ask. This makes the kernel refuse all but root."""
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            # On a pseudo-terminal the flag would outlast us, for as long as its maker lives.
+            if not os.ttyname(port.fileno()).startswith(_PSEUDO_TERMINALS):
+                fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
 
 
 def _explain(settings: PortSettings, error: Exception) -> LinkError:

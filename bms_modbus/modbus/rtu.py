@@ -22,6 +22,8 @@ from bms_modbus.registers.refusal import Code, RefusalError
 # over, and the time that a UART takes to fill its 16-byte buffer.
 _ADAPTER_LATENCY = 0.075
 _UART_BUFFER = 16
+# How long after its last byte an echo can take, from an adapter and across a network.
+_ECHO_LATENCY, _REMOTE_ECHO_LATENCY = 0.04, 0.5
 # The standard fixes the pause between frames at this above 19200 baud.
 _SHORTEST_PAUSE = 0.00175
 # Timers may fire this much early.
@@ -42,19 +44,21 @@ class RtuSlave:
         send: Callable[[bytes], None],
         character_time: float,  # 0 where a device server does the timing
         echoes: bool | None,
+        remote: bool,
     ) -> None:
         self._handler = handler
         self._client = client
         self._send = send
         self._character_time = character_time
         self._long_silence = _ADAPTER_LATENCY + _UART_BUFFER * character_time
+        self._echo_latency = _REMOTE_ECHO_LATENCY if remote else _ECHO_LATENCY
         self._finder = RequestFinder(handler.units)
         self._echo = EchoFilter(echoes)
         self._counts: Counter[int] = Counter()
         self._loop = asyncio.get_running_loop()
         self._tracing = log.is_enabled_for(logging.DEBUG)
         self._silence: asyncio.TimerHandle | None = None
-        self._chunks = 0
+        self._heard_at = 0.0
         self._busy_until = 0.0  # when the last byte on the bus ended, or our own will
         self._writes: set[asyncio.Task[bytes]] = set()
         self._open = True
@@ -64,10 +68,9 @@ class RtuSlave:
         if self._silence:
             self._silence.cancel()
         self._silence = self._loop.call_later(self._long_silence, self._on_silence)
-        if data := self._echo.feed(data, now):
-            self._chunks += 1
-            self._busy_until = now
-            self._serve(self._finder.feed(data))
+        if data := self._echo.feed(data):
+            self._heard_at = self._busy_until = now
+            self._on_requests(self._finder.feed(data))
 
     def close(self) -> None:
         self._open = False
@@ -75,10 +78,14 @@ class RtuSlave:
             self._silence.cancel()
 
     def _on_silence(self) -> None:
-        self._serve(self._finder.feed(self._echo.silence()) + self._finder.silence())
+        self._on_requests(self._finder.feed(self._echo.silence()) + self._finder.silence())
+
+    def _on_requests(self, frames: list[bytes]) -> None:
+        is_echo = partial(self._echo.is_echo, arrived_at=self._heard_at, errors=self._finder.errors)
+        self._serve([frame for frame in frames if not is_echo(frame)])
 
     def _serve(self, frames: list[bytes]) -> None:
-        for request in frames:
+        for number, request in enumerate(frames, 1):
             self._trace("from master", request)
             self._counts[_OWN_FRAMES] += 1
             self._client.requests += 1
@@ -88,7 +95,9 @@ class RtuSlave:
                 self._reply(request, response)
             else:
                 self._writes.add(response)
-                response.add_done_callback(partial(self._on_written, request, self._chunks))
+                done = partial(self._on_written, request, frames[number:], self._finder.frames)
+                response.add_done_callback(done)
+                return
 
     def _respond(self, unit: int, pdu: bytes) -> "bytes | asyncio.Task[bytes]":
         try:
@@ -116,12 +125,15 @@ class RtuSlave:
         on_the_bus = {_BUS_FRAMES: self._finder.frames, _BUS_ERRORS: self._finder.errors}
         return pdu[:3] + (on_the_bus.get(which, self._counts[which]) % 65536).to_bytes(2)
 
-    def _on_written(self, request: bytes, chunks: int, outcome: "asyncio.Task[bytes]") -> None:
+    def _on_written(
+        self, request: bytes, behind: list[bytes], seen: int, outcome: "asyncio.Task[bytes]"
+    ) -> None:
         self._writes.discard(outcome)
         if outcome.cancelled():
             return
-        if chunks == self._chunks:
+        if seen == self._finder.frames:
             self._reply(request, outcome.result())
+            self._serve(behind)
         else:  # the master has moved on, and a reply now would collide or be misread
             self._counts[_UNANSWERED] += 1
             log.info(
@@ -144,8 +156,8 @@ class RtuSlave:
     def _transmit(self, request: bytes, reply: bytes) -> None:
         if self._open:
             self._trace("to master", reply)
-            prompt = time.monotonic() + len(reply) * self._character_time + self._long_silence
-            self._echo.sent(reply, equals_request=reply == request, prompt_until=prompt)
+            prompt = time.monotonic() + len(reply) * self._character_time + self._echo_latency
+            self._echo.sent(reply, request, prompt_until=prompt, errors=self._finder.errors)
             self._send(reply)
 
     def _trace(self, event: str, frame: bytes) -> None:

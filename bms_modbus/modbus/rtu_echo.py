@@ -1,44 +1,41 @@
-"""Removes our own replies from what an echoing RS-485 adapter gives back. No I/O.
+"""Tells our own replies, as an echoing RS-485 adapter gives them back, from requests. No I/O.
 
 The confirmation of functions 5, 6, 8 and 22 equals its request, so its echo would be answered
 again, without end. Any other reply shows whether the adapter echoes. Until one has, such a copy
 counts as an echo if it comes promptly: a master repeats a request that it misses the answer to.
 """
 
-import math
+from collections import deque
+
+_MOST_EXPECTED = 4096
 
 
 class EchoFilter:
     def __init__(self, echoes: bool | None) -> None:
         self._echoes = echoes
-        self._expected = b""
-        self._held = b""  # received, and so far equal to what is expected
-        self._telling = False  # whether the expected bytes could only be an echo
-        self._until = math.inf
+        self._expected = b""  # replies that could only come back as an echo
+        self._held = b""  # received, and so far equal to those
+        self._errors_then: int | None = None  # on the bus, when one was sent that is not back yet
+        self._copies: deque[tuple[bytes, float]] = deque(maxlen=16)  # the other replies
 
-    def sent(self, reply: bytes, *, equals_request: bool, prompt_until: float) -> None:
-        if equals_request and self._echoes is False:
+    def sent(self, reply: bytes, request: bytes, *, prompt_until: float, errors: int) -> None:
+        if reply == request:
+            self._copies.append((reply, prompt_until))
             return
         # Replies to requests that came in one chunk go out before the first echo is back.
-        self._expected = (self._expected + reply)[-4096:] if self._echoes is not False else reply
-        self._telling = not equals_request
-        self._until = prompt_until if equals_request and self._echoes is None else math.inf
+        earlier = b"" if self._echoes is False else self._expected[-_MOST_EXPECTED:]
+        self._expected, self._errors_then = earlier + reply, errors
 
-    def feed(self, data: bytes, now: float) -> bytes:
-        if now > self._until and not self._held:
-            self._expected = b""
+    def feed(self, data: bytes) -> bytes:
         data, self._held = self._held + data, b""
         expected = self._expected
-        if not expected:
-            return data
         if len(data) < len(expected) and expected.startswith(data):
             self._held = data
             return b""
         self._expected = b""
-        if data.startswith(expected):
-            self._echoes = self._echoes or self._telling or None
+        if expected and data.startswith(expected):
+            self._echoes = True
             return data[len(expected) :]
-        self._echoes = bool(self._echoes)
         return data
 
     def silence(self) -> bytes:
@@ -47,3 +44,15 @@ class EchoFilter:
         if held:
             self._expected = b""
         return held
+
+    def is_echo(self, request: bytes, *, arrived_at: float, errors: int) -> bool:
+        """For each request that is found in what `feed` let through."""
+        # With noise in between, the echo may have come and been damaged.
+        if self._echoes is None and self._errors_then == errors:
+            self._echoes = False
+        self._errors_then = None
+        while self._copies:
+            reply, prompt_until = self._copies.popleft()
+            if reply == request:
+                return arrived_at <= prompt_until if self._echoes is None else self._echoes
+        return False

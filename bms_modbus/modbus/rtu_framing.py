@@ -13,6 +13,8 @@ from collections.abc import Container
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
+from bms_modbus.modbus.requests import WRITE_FUNCTIONS
+
 _LONGEST = 256
 _SHORTEST = 4
 _HIGHEST_UNIT = 247
@@ -52,6 +54,7 @@ class RequestFinder:
         self._units = units
         self._buffer = bytearray()
         self._in_step = True  # the buffer begins where a frame does
+        self._stalled = False  # the frame at its head has already outlasted a silence
         self._asked = b""  # the request to another slave that was last on the bus
 
     def feed(self, data: bytes) -> list[bytes]:
@@ -61,9 +64,14 @@ class RequestFinder:
     def silence(self) -> list[bytes]:
         unfinished, frames, errors = bytes(self._buffer), self.frames, self.errors
         may_go_on = self._in_step and self._is_unfinished(unfinished)
+        # A reply that was cut off may happen to end in bytes that look like a request.
+        within_reply = may_go_on and self._is_awaited(unfinished) and not self._stalled
         requests = self._scan(silent=True)
+        if within_reply:
+            requests = [request for request in requests if request[1] not in WRITE_FUNCTIONS]
         self._in_step = True
-        if may_go_on and self.frames == frames:  # its rest may be held up in an adapter
+        self._stalled = may_go_on and self.frames == frames
+        if self._stalled:  # its rest may be held up in an adapter
             self._buffer += unfinished
             self.errors = errors
         return requests
@@ -93,6 +101,7 @@ class RequestFinder:
                 requests.append(head[:size])
             self._asked = head[:size] if is_request and not for_us else b""
             self._in_step |= is_last
+            self._stalled = False
             self.frames += 1
             del self._buffer[:size]
         return requests

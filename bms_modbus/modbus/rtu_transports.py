@@ -52,7 +52,12 @@ class SerialServer:
         losses: asyncio.Queue[LinkError] = asyncio.Queue()
         character_time = self._settings.wire_time(1)
         slave = RtuSlave(
-            self._handler, client, lambda reply: port.write(reply), character_time, self._echoes
+            self._handler,
+            client,
+            lambda reply: port.write(reply),
+            character_time,
+            self._echoes,
+            remote="://" in self._settings.name,
         )
         port = await open_port(self._settings, slave.receive, losses.put_nowait)
         self._clients.connected.add(client)
@@ -72,7 +77,9 @@ class SerialServer:
 class RtuConnection(Connection):
     def __init__(self, client: Client, handler: Handler) -> None:
         super().__init__(client)
-        self._slave = RtuSlave(handler, client, self._send, character_time=0, echoes=False)
+        self._slave = RtuSlave(
+            handler, client, self._send, character_time=0, echoes=False, remote=True
+        )
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._slave.close()

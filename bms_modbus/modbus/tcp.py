@@ -33,6 +33,7 @@ class TcpConnection(Connection):
         self._shortcuts = cache.replies
 
     def data_received(self, data: bytes) -> None:
+        data = bytes(data)  # on Windows it may be a bytearray, which cannot be a key
         # The path of nearly every read: a chunk that is one whole request, seen before.
         reply, now = self._shortcuts.get(data[2:]), monotonic()
         if reply is not None and now < self._cache.good_until:

@@ -27,6 +27,13 @@ _INTEGER_FORMATS = {
 _FLOAT_LIMITS = {"float32": 3.4028234663852886e38, "float64": 1.7976931348623157e308}
 
 
+def is_set(value: Value | None) -> bool:
+    """A BMS may give a switch as text."""
+    if isinstance(value, str):
+        return value.strip().lower() not in ("", "0", "false", "no", "off")
+    return bool(value)
+
+
 class Coding(ABC):
     type: str
     width: int  # in registers, or bits
@@ -52,7 +59,7 @@ class BitCoding(Coding):
     type, width, no_value = "bit", 1, BIT_OFF
 
     def encode(self, value: Value | None) -> bytes:
-        return BIT_ON if value else BIT_OFF
+        return BIT_ON if is_set(value) else BIT_OFF
 
     def decode(self, data: bytes) -> bool:
         return data == BIT_ON

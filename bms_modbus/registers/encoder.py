@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from bms_modbus.battery.snapshot import Value
-from bms_modbus.registers.coding import BIT_OFF, Coding, IntegerCoding
+from bms_modbus.registers.coding import BIT_OFF, Coding, IntegerCoding, is_set
 from bms_modbus.registers.image import GAP, SERVED, STALE, Image, View
 from bms_modbus.registers.points import MIRRORS, Point, RegisterMap, Table
 from bms_modbus.registers.sources import family_of
@@ -142,7 +142,7 @@ class Encoder:
             for source in sources
         ]
         absent = all(state is None for _, state in states)
-        raw = sum({1 << bit for bit, state in states if state})
+        raw = sum({1 << bit for bit, state in states if is_set(state)})
         self._data[index][where] = coding.no_value if absent else coding.encode_bits(raw)
 
     def _mark_stale(self, values: Values) -> None:

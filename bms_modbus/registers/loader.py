@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bms_modbus.errors import FileError, InputError, did_you_mean, quoted
 from bms_modbus.files.document import Document, Location, read_document
-from bms_modbus.files.schema import FieldError, validate
+from bms_modbus.files.schema import FieldError, path_from, validate
 from bms_modbus.registers.expansion import Orders, expand
 from bms_modbus.registers.points import MIRRORS, Point, RegisterMap, Table
 from bms_modbus.registers.schema import EntrySchema, MapSchema
@@ -33,7 +33,7 @@ def locate_map(name: str, folder: Path) -> Path:
     """A shipped map by its bare name, else a file."""
     if name.lower() in shipped_maps():
         return SHIPPED / f"{name.lower()}.yaml"
-    path = folder / Path(name).expanduser()
+    path = path_from(folder, name)
     for candidate in (path, Path(f"{path}.yaml"), Path(str(path).replace("\\", "/"))):
         try:
             if candidate.is_file():

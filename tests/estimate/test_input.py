@@ -45,8 +45,10 @@ def settings_of(text, folder=Path()):
         TRACE.replace(HEADER, HEADER + "s,V,A,°C\n"),
         TRACE.replace("1000.5", '"1,000.5"'),
         'note,Current_A,time_s,temperature_c,voltage_v\n"a,\nb",-1.5,0,25,3.7\n,0,1000.5,25.5,3.65',
+        TRACE.replace("temperature_c", "Temperature (degC)") + "# the end\n",
+        "step," + TRACE.replace("\n", "\n#1,", 2),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_trace_reads_the_same_however_it_was_saved(saved, content):
     expected = [TraceRow(0, 3.7, -1.5, 25), TraceRow(1000.5, 3.65, 0, 25.5)]
@@ -58,6 +60,7 @@ def test_a_trace_reads_the_same_however_it_was_saved(saved, content):
     [
         ("", ":1: no header names the columns"),
         (HEADER, ":1: no rows"),
+        (HEADER + "0,3.7,0,298.15", ":2: temperature_c is 298.15; give it in °C"),
         (TRACE.replace("current_a", "current_ma"), ":1: no column current_a"),
         (TRACE.replace("temperature_c", "Time_s"), ":1: the column time_s is repeated"),
         (TRACE.replace(HEADER, HEADER + "s,V,mA,°C\n"), ":2: .* is not a number"),

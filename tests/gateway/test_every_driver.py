@@ -3,7 +3,6 @@
 import asyncio
 import json
 import struct
-import sys
 import threading
 
 import pytest
@@ -12,7 +11,7 @@ from bms_modbus.drivers import driver_names
 from bms_modbus.drivers.simulation.faults import FAULTS
 from bms_modbus.registers.loader import load_map
 from tests.support import wait_for
-from tests.support.gateway import COMMAND, after_polls
+from tests.support.gateway import after_polls
 from tests.support.master import code_of
 from tests.support.soak import QUICK, Soak
 
@@ -70,13 +69,13 @@ def switches(driver):
 
 @pytest.fixture
 def rig(driver, start_bms, start_gateway, write_file):
-    def start(command=(COMMAND,), **settings):
+    def start(**settings):
         bms = start_bms(driver)
         bms.device.config.update(dict.fromkeys(switches(driver), True))
         battery = {"port": bms.port, "driver": driver, "poll_interval": 0.05, "timeout": 0.2}
         battery |= {"options": QUICK[driver], **settings}
         text = json.dumps({"batteries": [battery], "modbus": {"tcp": {"listen": 0}}})
-        return Rig(bms, start_gateway(write_file("gateway.yaml", text), command=command))
+        return Rig(bms, start_gateway(write_file("gateway.yaml", text)))
 
     return start
 
@@ -122,18 +121,12 @@ def test_what_already_reads_as_written_is_not_sent(rig):
 
 
 def test_an_old_reading_is_not_enough_to_skip_a_write(rig, driver):
-    script = (
-        "import bms_modbus.gateway.writer as writer; writer._TRUSTED_FOR = 0\n"
-        "from bms_modbus.cli.main import main; main()"
-    )
-    options = QUICK[driver] | ({} if driver == "jk" else {"config_interval": 3600})
-    site = rig(command=[sys.executable, "-c", script], poll_interval=3600, options=options)
-    key, coil = ("balance_enable", 102) if driver == "jbd" else (switches(driver)[0], 100)
-    site.master.write_coil(coil, True)
-    assert site.bms.received("update") == []
-    site.bms.device.config[key] = False  # as the maker's app would
-    site.master.write_coil(coil, True)
-    assert site.bms.device.config[key] is True
+    options = QUICK[driver] | ({"config_interval": 3600} if driver == "tul" else {})
+    site = rig(poll_interval=3600, options=options)
+    site.bms.device.config[switches(driver)[0]] = False  # as a reboot or the maker's app would
+    wait_for(lambda: site.master.value(3) > 12)
+    site.master.write_coil(100, True)
+    assert site.held() == [True, True]
 
 
 def test_a_masters_retry_does_not_write_twice(rig):

@@ -5,6 +5,7 @@ import signal
 import socket
 import struct
 import sys
+import threading
 import time
 
 import pytest
@@ -73,6 +74,9 @@ def test_device_info_that_is_no_longer_answered_takes_nothing_with_it(
     master = gateway.ready()
     bms.faults.muted.add("info")
     wait_for(lambda: gateway.logged("request keeps failing"))
+    lost = [None]
+    bms.intercept(lambda kind, _, answer: lost.pop() if kind == "cells" and lost else answer())
+    wait_for(lambda: not lost)
     after_polls(master)
     assert (master.value(6), master.value(18, "I")) == (0, 0)
 
@@ -133,6 +137,29 @@ def test_an_event_of_a_single_poll_is_latched_until_cleared(bms, serve):
     bms.unplug()
     wait_for(lambda: master.value(0) == 0)
     assert (master.bits(517), code_of(master.write_coil, 500, True)) == ([1], 0)
+
+
+def test_clearing_the_latches_within_a_poll_loses_no_event_of_it(bms, start_gateway, write_file):
+    battery = {"port": bms.port, "poll_interval": 0.05, "timeout": 30}
+    battery["options"] = {"config_interval": 0.01}
+    settings = {"batteries": [battery], "modbus": {"tcp": {"listen": 0}}}
+    master, release = (
+        start_gateway(write_file("gateway.yaml", json.dumps(settings))).ready(),
+        threading.Event(),
+    )
+    once = [codec.response(codec.encode_pairs({"FET O.T.P": "err"}))]
+
+    def trip_and_stall(kind, request, answer):
+        if kind == "events" and once:
+            return once.pop()
+        return (once or release.wait(60)) and answer()
+
+    bms.intercept(trip_and_stall)
+    wait_for(lambda: master.bits(517) == [1])
+    master.write_coil(500, True)
+    release.set()
+    after_polls(master, 3)
+    assert master.bits(17) + master.bits(517) == [0, 1]
 
 
 def test_the_last_words_of_a_bms_are_published(bms, start_gateway, write_file):

@@ -2,7 +2,7 @@
 
 import math
 
-from bms_modbus.battery.snapshot import Part, Reading
+from bms_modbus.battery.snapshot import ModuleData, Part, Reading
 from bms_modbus.drivers.base import Request
 from bms_modbus.gateway.readings import Answer, Readings
 from bms_modbus.gateway.schedule import Schedule
@@ -59,6 +59,29 @@ def test_the_modules_always_come_from_one_poll():
     assert timeline.poll(8, FIRST, EVENTS).cells == ((3,), (3,))
     assert timeline.at(9).cells == ((8,), None)
     assert timeline.poll(10, FIRST, EVENTS).cells == ((10,), None)
+
+
+def test_a_current_waits_for_the_cells_of_its_poll_but_an_event_waits_for_nothing():
+    current = Request("module", Part.MODULES, 0)
+    readings, requests = Readings(1, 5, invert_current=False), (FIRST, current, EVENTS)
+    for now, cells in ((0, {FIRST: answer(FIRST, 0)}), (1, {})):
+        others = {
+            current: Answer(Reading(modules={0: ModuleData(now, ())}), now),
+            EVENTS: Answer(Reading(events={"hot": now > 0}), now),
+        }
+        readings.add_poll((1,), requests, cells | others)
+    assert (readings.snapshot().modules[0].current, readings.snapshot().events) == (
+        0,
+        {"hot": True},
+    )
+
+
+def test_a_value_lasts_while_its_successor_waits_for_a_slow_poll_to_end():
+    timeline = Timeline()
+    timeline.poll(0, *REQUESTS)
+    for now in (4, 8):
+        timeline.readings.renew(FIRST, now)
+    assert [timeline.at(now).cells for now in (7, 10)] == [((0,), None), (None, None)]
 
 
 def test_a_poll_that_began_before_a_write_does_not_undo_its_read_back():

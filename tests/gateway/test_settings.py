@@ -30,6 +30,11 @@ def test_tcp_is_on_unless_other_servers_alone_are_named(load):
     assert load(ONE + "modbus: {rtu: {port: COM4}}").settings.modbus.tcp is None
 
 
+def test_a_flag_for_rtu_does_not_turn_tcp_off(load):
+    modbus = load(ONE, Flag("--rtu", ("modbus", "rtu", "port"), "COM4")).settings.modbus
+    assert (modbus.rtu.port, str(modbus.tcp.listen)) == ("COM4", "127.0.0.1:5020")
+
+
 def test_paths_start_from_the_file(load, write_file, tmp_path):
     write_file("own.yaml", "coils: [{address: 0, name: a, value: 1}]")
     setup = load("batteries: [{port: ./link, map: own.yaml}]\nhistory: h.db")

@@ -103,6 +103,23 @@ def test_a_block_written_back_sends_only_what_changed(bms, serve):
     assert (updates(bms), bms.device.config["v-cell-uv"]) == (['{"k":"n-cells","v":3}'], 3.0004)
 
 
+def test_a_block_can_be_written_back_though_the_bms_holds_a_value_outside_the_limits(bms, serve):
+    bms.device.config["v-cell-uv"] = 1.8
+    master = serve(bms).ready()
+    assert [code_of(master.write, 2005, 4100, uv) for uv in (1801, 1800)] == [3, 0]
+    assert updates(bms) == ['{"k":"v-cell-ov","v":4.1}']
+
+
+def test_a_block_goes_by_what_the_bms_holds_now(bms, serve):
+    master, config = serve(bms).ready(), bms.device.config
+    config["v-cell-uv"] = 2.5
+    master.write(2005, 4100, 3000)
+    assert (config["v-cell-ov"], config["v-cell-uv"]) == (4.1, 3.0)
+    config["n-cells"] = 9
+    assert code_of(master.write, 2000, 5, 300) == 4
+    assert config["n-cells"] == 9
+
+
 def test_a_write_goes_ahead_of_the_rest_of_a_poll(start_bms, serve):
     bms = start_bms(layout=(4,) * 20)
     gateway, waiting, release = serve(bms, "--timeout", 30), threading.Event(), threading.Event()
@@ -207,6 +224,15 @@ def test_after_an_unconfirmed_write_the_old_value_is_neither_served_nor_trusted(
     assert code_of(master.write, 2005, 4100) == 0x0B
     assert (code_of(master.value, 2005), code_of(master.write, 2005, 4200)) == (0x0B, 0x0B)
     bms.faults.muted.clear()
+    wait_for(lambda: not code_of(master.value, 2005))
+    assert master.value(2005) == 4100
+
+
+def test_an_unconfirmed_write_does_not_wait_for_a_slow_poll_to_be_cleared_up(bms, serve):
+    master = serve(bms, "--timeout", 0.1, "--poll-interval", 3600).ready()
+    lost = [None] * 3
+    bms.intercept(lambda kind, _, answer: lost.pop() if kind == "config" and lost else answer())
+    assert code_of(master.write, 2005, 4100) == 0x0B
     wait_for(lambda: not code_of(master.value, 2005))
     assert master.value(2005) == 4100
 

@@ -1,5 +1,6 @@
 import asyncio
 import errno
+import fcntl
 import os
 import socket
 import subprocess
@@ -12,11 +13,14 @@ from bms_modbus.drivers.simulation.endpoints import SocketEndpoint
 from bms_modbus.drivers.simulation.pack import Pack
 from bms_modbus.drivers.simulation.simulator import Simulator
 from bms_modbus.drivers.tul.device import TulDevice
+from bms_modbus.link import opening
 from bms_modbus.link.errors import Fault, LinkError
 from bms_modbus.link.opening import PortSettings, open_serial
 from bms_modbus.link.port import open_port, reopen_delays
 from tests.support import wait_for
 from tests.support.gateway import after_polls
+
+TIOCGEXCL = 0x80045440
 
 
 def offline_reason(gateway):
@@ -78,6 +82,16 @@ def test_a_second_gateway_cannot_share_the_port(bms, serve):
     assert (fault, "is in use; stop the program" in message) == (Fault.PORT_BUSY, True)
     after_polls(master)
     assert master.value(14, "I") == 0
+
+
+def test_the_kernel_is_told_to_keep_others_off_a_real_port(bms, monkeypatch):
+    def is_exclusive():
+        with open_serial(PortSettings(bms.port, 9600), 1) as port:
+            return any(fcntl.ioctl(port.fileno(), TIOCGEXCL, bytes(4)))
+
+    assert not is_exclusive()
+    monkeypatch.setattr(opening, "_PSEUDO_TERMINALS", ())
+    assert is_exclusive()
 
 
 def test_garbage_points_to_the_baud_rate(bms, serve):
@@ -160,13 +174,15 @@ def test_a_device_server_is_reached_by_url_and_again_after_its_restart(start_gat
 
 
 def test_the_gateway_runs_without_uvloop_descriptors_or_loop_signals(bms, serve):
-    """What it has to do without on Windows."""
+    """What it has to do without on Windows, whose loop also delivers bytearrays."""
     script = (
         "import asyncio, sys\n"
         "sys.modules['uvloop'] = sys.modules['resource'] = sys.modules['tty'] = None\n"
         "def lacking(*_): raise NotImplementedError\n"
         "asyncio.SelectorEventLoop.add_signal_handler = lacking\n"
         "asyncio.SelectorEventLoop.add_reader = lacking\n"
+        "from bms_modbus.modbus.tcp import TcpConnection as C; own = C.data_received\n"
+        "C.data_received = lambda self, data: own(self, bytearray(data))\n"
         "import bms_modbus.link.port as port; port._PLAIN_PORTS = ()\n"
         "from bms_modbus.cli.main import main; main()"
     )

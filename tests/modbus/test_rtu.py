@@ -93,6 +93,23 @@ def test_a_write_whose_reply_equals_it_is_answered_once_each_time(on_bus, echoes
     bus.exchange(POLL, POLL_REPLY)
 
 
+def test_an_echo_behind_a_stray_byte_is_not_answered(on_bus):
+    bus, _ = on_bus()
+    bus.echoes = True
+    bus.exchange(POLL, POLL_REPLY)
+    bus.echoes = False
+    bus.exchange(WRITE, WRITE)
+    bus.endpoint.write(b"\xff" + WRITE)
+    assert not any(bus.endpoint.read() for _ in range(6))
+    bus.exchange(POLL, POLL_REPLY)
+
+
+def test_a_stray_byte_costs_no_confirmation_and_a_read_waits_behind_its_write(on_bus):
+    bus, _ = on_bus()
+    read, reply = rtu_frame(1, read_pdu(3, 2005, 1)), rtu_frame(1, bytes.fromhex("03 02 1004"))
+    bus.exchange(WRITE + read + b"\0", WRITE + reply)
+
+
 def test_a_reply_keeps_the_pause_of_three_and_a_half_characters(on_bus):
     bus, _ = on_bus("--rtu-baud", 300)
     began = time.monotonic()

@@ -111,21 +111,38 @@ def test_work_and_memory_stay_in_proportion_on_the_worst_input(monkeypatch):
     assert len(parser._buffer) <= 256
 
 
+def test_a_reply_cut_off_behind_what_looks_like_a_write_changes_nothing():
+    cut_off = rtu_frame(2, read_pdu(3, 0, 20)) + b"\x02\x03\x28\0\0"
+    assert after_silence([cut_off + WRITE]) == []
+    parser = finder()
+    assert parser.feed(cut_off) + parser.silence() + parser.feed(WRITE) + parser.silence() == [
+        WRITE
+    ]
+
+
 @given(st.binary(min_size=1, max_size=30), cut_points)
 def test_an_echo_is_removed_however_it_is_cut(reply, points):
     echo = EchoFilter(None)
-    echo.sent(reply, equals_request=False, prompt_until=1)
-    assert b"".join(echo.feed(chunk, 9) for chunk in cut(reply + POLL, points)) == POLL
+    echo.sent(reply, b"", prompt_until=1, errors=0)
+    assert b"".join(map(echo.feed, cut(reply + POLL, points))) == POLL
 
 
 @pytest.mark.parametrize(
-    ("first_heard", "now", "passed"),
-    [(b"reply", 9, b""), (POLL, 0, WRITE), (None, 0, b""), (None, 9, WRITE)],
+    ("heard", "errors", "arrived_at", "is_echo"),
+    [
+        pytest.param(b"reply", 0, 9, True, id="it echoes"),
+        pytest.param(b"", 0, 0, False, id="it does not"),
+        pytest.param(b"rep?y", 1, 0, True, id="unknown, and prompt"),
+        pytest.param(b"rep?y", 1, 9, False, id="unknown, and late"),
+    ],
 )
-def test_a_repeated_write_is_told_from_an_echo_by_what_was_seen_before(first_heard, now, passed):
+def test_a_repeated_write_is_told_from_an_echo_by_what_was_seen_before(
+    heard, errors, arrived_at, is_echo
+):
     echo = EchoFilter(None)
-    if first_heard:
-        echo.sent(b"reply", equals_request=False, prompt_until=1)
-        echo.feed(first_heard, 0)
-    echo.sent(WRITE, equals_request=True, prompt_until=1)
-    assert echo.feed(WRITE, now) == passed
+    echo.sent(b"reply", POLL, prompt_until=0, errors=0)
+    echo.feed(heard + WRITE)
+    assert not echo.is_echo(WRITE, arrived_at=0, errors=errors)
+    echo.sent(WRITE, WRITE, prompt_until=1, errors=errors)
+    assert echo.feed(WRITE) == WRITE
+    assert echo.is_echo(WRITE, arrived_at=arrived_at, errors=errors) == is_echo

@@ -8,7 +8,13 @@ from hypothesis import strategies as st
 from pymodbus.pdu.utils import pack_bitstring
 
 from bms_modbus.gateway.status import Link
-from bms_modbus.registers.coding import FloatCoding, IntegerCoding, StringCoding, pack_bits
+from bms_modbus.registers.coding import (
+    BitCoding,
+    FloatCoding,
+    IntegerCoding,
+    StringCoding,
+    pack_bits,
+)
 
 INTEGERS = ["uint16", "int16", "uint32", "int32", "uint64", "int64"]
 orders = st.sampled_from(["big", "little"])
@@ -122,6 +128,10 @@ def test_an_enum_gives_text_its_code_and_unknown_text_no_value():
     ]
     assert encoded == ["0000", "ffff", "0003", "0007", "ffff"]
     assert IntegerCoding("uint16", labels={2: "up"}).encode(Link.ONLINE).hex() == "0002"
+
+
+def test_a_switch_given_as_text_is_read_by_its_meaning():
+    assert b"".join(map(BitCoding().encode, ("false", "OFF", "0", "", "true", "ON"))) == b"000011"
 
 
 @given(st.lists(st.booleans(), min_size=1, max_size=2000))

@@ -75,6 +75,7 @@ def test_a_bad_entry_is_refused_with_file_line_and_mend(load, fields, complaint)
         (entries(GOOD + ", writable: true, min: 0, max: 1", table="input_registers"), "read-only"),
         (entries(GOOD + ", scale: 2", table="coils"), "is one bit"),
         ("format: 2\n", "upgrade bms-modbus"),
+        ("include: [~maps/a.yaml]\n", "is neither a file"),
         ("include: [comon]\n", "did you mean 'common'?"),
         ("include: tul\noverride: {v-cell-ov: {max: 3}}\n", "did you mean 'v_cell_ov'?"),
         ("include: tul\noverride: {v_cell_ov: {max: 2}}\n", "map.yaml:2: min of 'v_cell_ov'"),

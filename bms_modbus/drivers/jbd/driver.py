@@ -23,6 +23,8 @@ _LONG_OUTAGE = 30.0
 _NAME_INTERVAL = 3600.0
 # Some 40 requests and their pauses, on a slow board.
 _SETTINGS_TAKE = 20.0
+# So that a PLC that rewrites them at every scan does not keep the board in factory mode.
+_SETTINGS_TRUSTED_FOR = 60.0
 _UNTOLD = "cannot tell a hold by command from the protection that has a MOSFET open"
 
 
@@ -45,6 +47,7 @@ class JbdDriver(Driver):
             retry_after=1,
             background=True,
             takes=_SETTINGS_TAKE,
+            trusted_for=min(_SETTINGS_TRUSTED_FOR, options.config_interval),
         )
         name = Request(
             "name", Part.NONE, interval=_NAME_INTERVAL, retry_after=_NAME_INTERVAL, background=True

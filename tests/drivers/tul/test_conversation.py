@@ -1,8 +1,12 @@
 """The protocol's traps, each set by hand, against a BMS whose modules look alike."""
 
 import asyncio
+import contextlib
 import logging
+import queue
 import struct
+import threading
+import time
 
 import pytest
 import structlog
@@ -13,7 +17,7 @@ from bms_modbus.link.channel import Channel
 from bms_modbus.link.opening import PortSettings
 from tests.support import wait_for
 from tests.support.gateway import after_polls
-from tests.support.master import code_of
+from tests.support.master import Refused, code_of
 
 TIMEOUT = 0.1
 
@@ -113,6 +117,40 @@ def test_an_echoing_line_with_a_bms_on_it_works(bms):
     bms.faults.rates["echo"] = 1
     script(bms, ["all", "all", "hold", "one", "one"])
     poll(bms)
+
+
+@pytest.mark.parametrize("echoes", [False, True])
+@pytest.mark.parametrize("timeouts", [1.2, 2.4, 3.6, 5.4])
+def test_a_line_that_delays_every_reply_serves_nothing_wrong(bms, serve, echoes, timeouts):
+    """Each reply is on its way while the next requests are, as through a congested network."""
+    bms.faults.rates["echo"] = echoes
+    master, timeout, on_the_way = serve(bms, "--timeout", 0.05).ready(), 0.05, queue.Queue()
+
+    def deliver():
+        for due, reply in iter(on_the_way.get, None):
+            time.sleep(max(0, due - time.monotonic()))
+            bms.simulator.endpoint.write(reply or b"")
+
+    def assert_right():
+        for module in range(3):
+            with contextlib.suppress(Refused):
+                assert master.registers(3101 + 100 * module, 3) == [3100 + 100 * module] * 3
+                assert master.value(212 + 10 * module, "i") == -2000
+
+    own, carrier = bms.device.answer, threading.Thread(target=deliver)
+    carrier.start()
+    try:
+        bms.intercept(
+            lambda *call: on_the_way.put((time.monotonic() + timeouts * timeout, call[2]()))
+        )
+        enough = len(bms.requests) + 60
+        wait_for(lambda: assert_right() or len(bms.requests) > enough)
+    finally:
+        on_the_way.put(None)
+        bms.intercept(lambda _, request, __: carrier.join() or own(request))
+    wait_for(lambda: assert_right() or master.registers(0, 2) == [2, 1])
+    after_polls(master)
+    assert_right()
 
 
 @pytest.mark.parametrize(
