@@ -50,7 +50,9 @@ def _open(path: Path, stack: contextlib.ExitStack) -> sqlite3.Connection:
 def _connect(path: Path, options: str, stack: contextlib.ExitStack) -> sqlite3.Connection:
     # SQLite takes no host in a URI, so that of a Windows share has to be part of the path.
     uri = path.as_uri() if path.as_uri().startswith("file:///") else f"file://{path.as_uri()[5:]}"
-    database = sqlite3.connect(f"{uri}?{options}", _LOCK_PATIENCE, isolation_level=None, uri=True)
+    database = sqlite3.connect(
+        f"{uri}?{options}", timeout=_LOCK_PATIENCE, isolation_level=None, uri=True
+    )
     stack.callback(database.close)
     database.execute("PRAGMA query_only = ON")
     if not schema.has_tables(database):

@@ -22,7 +22,7 @@ class Store:
         """`unrecorded`: for how many seconds the gateway has run without writing to it."""
         path.parent.mkdir(parents=True, exist_ok=True)
         self._path = path
-        self._database = sqlite3.connect(path, _LOCK_PATIENCE, isolation_level=None)
+        self._database = sqlite3.connect(path, timeout=_LOCK_PATIENCE, isolation_level=None)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self._database.close)
             # Before WAL mode, so that the file's own header says whose it is from the start.
