@@ -33,6 +33,9 @@ def simulate(
     cells: Annotated[Text, option(metavar="LAYOUT", text="Of each module: 4,4,6 or 8x16.")] = None,
     current: Annotated[Text, option(metavar="A", text="Hold the current; + charges.")] = None,
     temperature: Annotated[Text, option(metavar="C", text="Hold the temperature.")] = None,
+    worn_cell: Annotated[
+        int | None, option(metavar="N", text="Give this cell twice its resistance.")
+    ] = None,
     setting: Annotated[
         Texts, option("--set", metavar="KEY=VALUE", text="Start with this setting. Repeatable.")
     ] = None,
@@ -63,6 +66,11 @@ def simulate(
     pack = Pack(layout or kind.device.default_layout, seed)
     pack.pinned_current = _number("--current", current, -300, 300)
     pack.pinned_temperature = _number("--temperature", temperature, -40, 99)
+    if worn_cell is not None:
+        all_cells = [cell for module in pack.cells for cell in module]
+        if not 1 <= worn_cell <= len(all_cells):
+            raise InputError(f"--worn-cell: use 1 to {len(all_cells)}, not {worn_cell}")
+        all_cells[worn_cell - 1].resistance *= 2
     device = kind.device(pack)
     for assignment in setting or ():
         parsed("--set", assignment, lambda text: _assign(device, text))

@@ -31,8 +31,6 @@ from bms_modbus.registers.writing import Write
 
 # The data age moves by itself, so an image this old gets a new status block before it is read.
 _STATUS_LIFETIME = 0.05
-# Counters wrap short of the marker for "no value".
-_WRAP_16, _WRAP_32 = 0xFFFF, 0xFFFF_FFFF
 # Against a BMS that makes up ever new event keys.
 _MOST_LATCHED = 1000
 
@@ -163,32 +161,17 @@ class Battery:
 
     def status_values(self) -> dict[str, Value]:
         """The sources that never go stale."""
-        status, counters = self.status, self.channel.counters
-        uptime = int(time.monotonic() - status.started_at)
         values: dict[str, Value | None] = {
-            "gateway.link": status.link,
-            "gateway.offline": status.link is not Link.ONLINE,
-            "gateway.link_fault": status.fault,
+            **self._nameplate,
+            **self.status.sources(self.channel.counters),
             "gateway.data_valid": self.snapshot.valid,
             "gateway.stale_parts": self.snapshot.stale.value,
-            "gateway.heartbeat": status.polls % _WRAP_16,
             "gateway.data_age": self.data_age,
-            "gateway.last_write": status.last_write,
-            "gateway.polls": status.polls % _WRAP_32,
-            "gateway.requests": counters.requests % _WRAP_32,
-            "gateway.timeouts": counters.timeouts % _WRAP_32,
-            "gateway.bad_replies": counters.bad_replies % _WRAP_32,
-            "gateway.outages": status.outages % _WRAP_32,
-            "gateway.writes": status.writes % _WRAP_32,
-            "gateway.failed_writes": status.failed_writes % _WRAP_32,
-            "gateway.uptime": uptime,
-            "gateway.seconds": uptime % _WRAP_16,
             "gateway.any_latched": bool(self.latched),
             "gateway.clear_latched": False,
-            **self._nameplate,
+            **{f"latched.{key}": False for key in self.snapshot.events},
+            **{f"latched.{key}": True for key in self.latched},
         }
-        values |= {f"latched.{key}": False for key in self.snapshot.events}
-        values |= {f"latched.{key}": True for key in self.latched}
         return {source: value for source, value in values.items() if value is not None}
 
     async def close(self) -> None:

@@ -31,9 +31,10 @@ def simulate():
 @pytest.mark.parametrize("where", [[], ["--listen", "127.0.0.1:0"]])
 def test_the_first_line_is_the_port_and_the_flags_shape_the_device(simulate, start_gateway, where):
     flags = ["--cells", "2x3,5", "--set", "v-cell-ov=4", "--mute", "data", "--fault", "doubled=0.5"]
-    port = simulate(*where, *flags, "--baud", "115200")
+    port = simulate(*where, *flags, "--baud", "115200", "--worn-cell", "7", "--current", "-30")
     master = start_gateway("--port", port, "--listen", "127.0.0.1:0", "--timeout", 0.2).ready()
     assert (master.registers(100, 2), master.value(2005)) == ([3, 11], 4000)
+    assert master.value(111) == 7  # the lowest under load
     assert code_of(master.value, 900) == 0x0B
 
 
@@ -46,7 +47,15 @@ def test_it_can_sit_on_a_serial_port(simulate):
 
 @pytest.mark.parametrize(
     "flags",
-    ["--cells 4,x", "--cells 300", "--fault lots", "--fault late=2", "--mute cell", "--set x=1"],
+    [
+        "--cells 4,x",
+        "--cells 300",
+        "--fault lots",
+        "--fault late=2",
+        "--mute cell",
+        "--set x=1",
+        "--worn-cell 0",
+    ],
 )
 def test_a_bad_flag_gets_one_line(flags):
     done = cli("simulate", *flags.split())

@@ -202,7 +202,7 @@ def test_a_page_that_finds_nothing_stops_early_and_can_go_on(path):
 
 # Root may write anywhere, so it becomes nobody, once all that the export needs is imported.
 AS_ANOTHER_USER = """
-import os, pathlib, sys
+import os, pathlib, sys, urllib.parse
 from bms_modbus.history.export import Query, export_csv
 if os.geteuid() == 0:
     os.setuid(65534)
