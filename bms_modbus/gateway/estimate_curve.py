@@ -5,8 +5,7 @@ from pathlib import Path
 
 from bms_modbus.battery.estimate.curve import GENERIC, Curve, CurveError
 from bms_modbus.errors import FileError, did_you_mean, quoted
-from bms_modbus.files.schema import FieldError, parse_number
-from bms_modbus.files.schema import path_from
+from bms_modbus.files.schema import FieldError, parse_number, path_from
 from bms_modbus.files.table import Column, read_table
 
 MAX_BYTES = 1024 * 1024

@@ -18,7 +18,11 @@ _COLUMNS = (
     Column(("time_s",), suffix="s"),
     Column(("voltage_v",), suffix="v"),
     Column(("current_a",), suffix="a"),
-    Column(("temperature_c", "temp_c", "temperature_degc", "temp_degc", "temperature", "temp"), required=False, suffix="°c"),
+    Column(
+        ("temperature_c", "temp_c", "temperature_degc", "temp_degc", "temperature", "temp"),
+        required=False,
+        suffix="°c",
+    ),
 )
 
 
