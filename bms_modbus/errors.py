@@ -1,7 +1,7 @@
 """Failures that a user can mend. The command line prints them as one line, with no traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 
@@ -41,3 +41,11 @@ def did_you_mean(word: str, choices: Iterable[str], otherwise: str = "") -> str:
     for match in difflib.get_close_matches(word[:100].lower(), by_lower, n=1):
         return f"; did you mean {by_lower[match]!r}?"
     return f"; {otherwise}" if otherwise else ""
+
+
+def one_of(word: str, choices: Collection[str]) -> str:
+    """The word itself. Raises ValueError, with the likely mend, if it is not among the choices."""
+    if word not in choices:
+        mend = did_you_mean(word, choices, f"use one of {', '.join(choices)}")
+        raise ValueError(f"{quoted(word)} is unknown{mend}")
+    return word

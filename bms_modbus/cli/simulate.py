@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from bms_modbus.cli.options import Driver, option, parsed
-from bms_modbus.errors import InputError, UserError, did_you_mean, quoted
+from bms_modbus.errors import InputError, UserError, one_of, quoted
 
 if TYPE_CHECKING:
-    from collections.abc import Collection
-
     from bms_modbus.drivers.simulation.device import Device
     from bms_modbus.drivers.simulation.endpoints import Endpoint
 
@@ -60,6 +58,7 @@ def simulate(
     from bms_modbus.drivers.simulation.faults import Faults
     from bms_modbus.drivers.simulation.pack import Pack
     from bms_modbus.drivers.simulation.simulator import Simulator
+    from bms_modbus.link.opening import LOWEST_BAUD
 
     kind = driver_kind(driver)
     layout = parsed("--cells", cells, lambda text: _layout(text, kind.device)) if cells else None
@@ -78,11 +77,11 @@ def simulate(
         parsed("--event", key, device.trip)
     faults = Faults(
         {name: rate for text in fault or () for name, rate in parsed("--fault", text, _rates)},
-        [parsed("--mute", name, lambda n: _one_of(n, device.request_kinds)) for name in mute or ()],
+        [parsed("--mute", name, lambda n: one_of(n, device.request_kinds)) for name in mute or ()],
         seed,
         _number("--late-by", late_by, 0.001, 3600) or Faults().late_by,
     )
-    if baud is not None and baud < 50:
+    if baud is not None and baud < LOWEST_BAUD:
         raise InputError(f"--baud: {baud} is too low; use a rate such as {kind.baud}")
 
     def show(request: bytes) -> None:
@@ -142,7 +141,7 @@ def _assign(device: "Device", assignment: str) -> None:
     from bms_modbus.files.schema import parse_boolean, parse_integer, parse_number
 
     key, _, text = assignment.partition("=")
-    held = device.config[_one_of(key, device.config)]
+    held = device.config[one_of(key, device.config)]
     if isinstance(held, str):
         device.config[key] = text
     elif isinstance(held, float):
@@ -156,12 +155,5 @@ def _rates(text: str) -> list[tuple[str, float]]:
 
     name, _, number = text.partition("=")
     rate = _number("--fault", number or None, 0, 1)
-    names = FAULTS if _one_of(name, [*FAULTS, "all"]) == "all" else [name]
+    names = FAULTS if one_of(name, [*FAULTS, "all"]) == "all" else [name]
     return [(name, _DEFAULT_FAULT_RATE if rate is None else rate) for name in names]
-
-
-def _one_of(word: str, choices: "Collection[str]") -> str:
-    if word not in choices:
-        mend = did_you_mean(word, choices, f"use one of {', '.join(choices)}")
-        raise ValueError(f"{quoted(word)} is unknown{mend}")
-    return word

@@ -197,12 +197,8 @@ class Battery:
             )
         else:
             self._log.info("pack changed" if self._layout else "BMS online", **pack)
-        status.link, status.fault, status.cause, status.down_since = (
-            Link.ONLINE,
-            Fault.NONE,
-            "",
-            None,
-        )
+        status.link, status.fault, status.cause = Link.ONLINE, Fault.NONE, ""
+        status.down_since = None
         if layout != self._layout and (shown := ", ".join(unmapped(self.register_map, layout))):
             self._log.warning(f"the pack has more than its map shows, which is {shown}")
         self._layout = layout

@@ -56,7 +56,6 @@ class Readings:
         for request, answer in answers.items():
             if request not in self._partial:
                 self.add(request, answer)
-        self._heard_at = max(self._heard_at, *(answer.at for answer in answers.values()))
         measured = {r: a for r, a in self._shown.items() if r.provides & _MEASUREMENTS}
         self.measured_at = min((a.at for a in measured.values()), default=self.measured_at)
         return all(request in answers for request in measured)

@@ -33,7 +33,7 @@ from bms_modbus.files.schema import (
 )
 from bms_modbus.gateway.estimates import EstimateSettings
 from bms_modbus.gateway.logs import LogFormat, LogLevel
-from bms_modbus.link.opening import Parity, PortSettings, check_port_name
+from bms_modbus.link.opening import HIGHEST_BAUD, LOWEST_BAUD, Parity, PortSettings, check_port_name
 from bms_modbus.modbus.access import Network, parse_network
 from bms_modbus.modbus.addresses import Address, parse_address
 from bms_modbus.registers.encoder import OnStale
@@ -64,7 +64,7 @@ def _explicit(value: object) -> object:
 
 Text = Annotated[str, Field(min_length=1, max_length=4096)]
 PortName = Annotated[Text, AfterValidator(_port)]
-Baud = Annotated[Integer, Field(ge=50, le=12_000_000)]
+Baud = Annotated[Integer, Field(ge=LOWEST_BAUD, le=HIGHEST_BAUD)]
 StopBits = Annotated[Integer, Field(ge=1, le=2)]
 Listen = Annotated[Address, PlainValidator(parse_address)]
 Networks = Annotated[

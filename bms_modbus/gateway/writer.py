@@ -111,8 +111,10 @@ class Writer:
 
     async def _carry_out(self, job: _Job) -> None:
         try:
-            await self._refresh(self._outdated(self._plan(job.write)))
             plan = self._plan(job.write)
+            if outdated := self._outdated(plan):
+                await self._refresh(outdated)
+                plan = self._plan(job.write)
             self._spend(len(plan.updates))
         except RefusalError as refusal:
             self._audit.refused(job.write, refusal)

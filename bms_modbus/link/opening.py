@@ -16,6 +16,7 @@ from bms_modbus.link.errors import Fault, LinkError
 from bms_modbus.link.sockets import keep_alive
 
 Parity: TypeAlias = Literal["none", "even", "odd"]
+LOWEST_BAUD, HIGHEST_BAUD = 50, 12_000_000
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError, OverflowError)

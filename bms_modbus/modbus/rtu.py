@@ -31,7 +31,7 @@ _TIMER_RESOLUTION = 0.001
 
 # Sub-functions of function 8.
 _ECHO, _CLEAR, _BUS_FRAMES, _BUS_ERRORS, _EXCEPTIONS, _OWN_FRAMES = 0, 10, 11, 12, 13, 14
-_UNANSWERED, _NAKS, _BUSY, _OVERRUNS = 15, 16, 17, 18
+_UNANSWERED, _BUSY, _OVERRUNS = 15, 17, 18
 
 log = structlog.get_logger()
 

@@ -45,7 +45,7 @@ def carry_out(plan: Plan, remote: Remote, register_map: RegisterMap, report: Rep
 def _check_present(changes: Sequence[Change], remote: Remote) -> None:
     """A bit or a text that the BMS lacks reads as off or empty, and only a write tells.
 
-    The gateway answers the write of a present value itself, and sends the BMS nothing.
+    The gateway sends no update for a value that the BMS still holds.
     """
     for change in changes:
         if change.old is False or change.old == "":

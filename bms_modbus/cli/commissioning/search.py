@@ -15,7 +15,7 @@ from bms_modbus.files.schema import parse_integer
 from bms_modbus.gateway.logs import configure_logging
 from bms_modbus.link.channel import Channel
 from bms_modbus.link.errors import Fault, LinkError, ReplyError
-from bms_modbus.link.opening import PortSettings
+from bms_modbus.link.opening import HIGHEST_BAUD, LOWEST_BAUD, PortSettings
 
 COMMON_BAUDS = (9600, 115200, 19200, 38400, 57600)
 # For one reply. Boards answer within 100 ms, and a slower one is found by the patient guesses.
@@ -33,7 +33,7 @@ class Guess:
 
 
 def parse_baud(text: str) -> int:
-    if not 50 <= (baud := parse_integer(text)) <= 12_000_000:
+    if not LOWEST_BAUD <= (baud := parse_integer(text)) <= HIGHEST_BAUD:
         raise ValueError(f"{baud} is no baud rate; use one such as 9600 or 115200")
     return baud
 

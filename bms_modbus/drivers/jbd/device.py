@@ -9,7 +9,7 @@ from bms_modbus.drivers.jbd.holds import BOTH, CHARGE, DISCHARGE, MOSFETS, opene
 from bms_modbus.drivers.jbd.settings import COARSE_OPTION, OPTIONS, REGISTERS, SETTINGS
 from bms_modbus.drivers.simulation.device import Device
 from bms_modbus.drivers.simulation.pack import CAPACITY_AH, Pack
-from bms_modbus.errors import did_you_mean, quoted
+from bms_modbus.errors import one_of
 
 _CONFIG: dict[str, Value] = {
     **{key: 2 for key in SETTINGS if key.startswith("t_")},
@@ -103,12 +103,7 @@ class JbdDevice(Device):
         return codec.frame(reply[1], reply[2], b"\x01") if b"Simulated" not in reply else reply
 
     def trip(self, event: str) -> None:
-        if event not in codec.EVENT_BITS:
-            known = f"use one of {', '.join(codec.EVENT_BITS)}"
-            raise ValueError(
-                f"{quoted(event)} is unknown{did_you_mean(event, codec.EVENT_BITS, known)}"
-            )
-        super().trip(event)
+        super().trip(one_of(event, codec.EVENT_BITS))
 
     def _follow_pack(self) -> None:
         """As whoever changes the cell count would."""

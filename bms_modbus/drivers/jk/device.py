@@ -4,7 +4,7 @@ from bms_modbus.battery.snapshot import Value
 from bms_modbus.drivers.jk import codec, tags
 from bms_modbus.drivers.simulation.device import Device
 from bms_modbus.drivers.simulation.pack import CAPACITY_AH, Pack
-from bms_modbus.errors import did_you_mean, quoted
+from bms_modbus.errors import one_of
 
 _CONFIG: dict[str, Value] = {
     "v_cell_ov": 4.2,
@@ -83,12 +83,7 @@ class JkDevice(Device):
         return codec.frame(codec.command_of(reply), codec.BMS, codec.REPLY, body)
 
     def trip(self, event: str) -> None:
-        if event not in tags.EVENT_MASKS:
-            mend = did_you_mean(
-                event, tags.EVENT_MASKS, f"use one of {', '.join(tags.EVENT_MASKS)}"
-            )
-            raise ValueError(f"{quoted(event)} is unknown{mend}")
-        super().trip(event)
+        super().trip(one_of(event, tags.EVENT_MASKS))
 
     def _body(self) -> bytes:
         cells = self.pack.cell_voltages(0)

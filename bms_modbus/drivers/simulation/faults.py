@@ -6,19 +6,20 @@ from collections.abc import Iterable, Mapping
 
 from bms_modbus.drivers.simulation.device import Device
 
-FAULTS = {
-    "late": "the reply is held back",
-    "lost": "the request is carried out, and its reply never arrives",
-    "doubled": "the reply comes twice",
-    "cut": "the reply ends early",
-    "flipped": "one bit of the reply is wrong",
-    "false-start": "a start marker with a huge length comes first",
-    "boot-text": "a boot message comes first",
-    "echo": "the line sends the request back",
-    "reboot": "the BMS restarts instead of answering",
-    "topology": "the first module gains or loses a cell",
-    "malformed": "the reply has a good checksum and a broken body (for TUL, broken JSON)",
-}
+# docs/commands.md says what each does.
+FAULTS = (
+    "late",
+    "lost",
+    "doubled",
+    "cut",
+    "flipped",
+    "false-start",
+    "boot-text",
+    "echo",
+    "reboot",
+    "topology",
+    "malformed",
+)
 
 _BOOT_TEXT = b"\r\nbootloader v1.4\r\nstarting application...\r\n"
 
