@@ -32,6 +32,8 @@ class ModuleData:
     current: float | None  # None while its sign or its unit is in doubt
     temperatures: tuple[float, ...]  # one for each working sensor
     voltage: float | None = None  # only where the BMS measures it apart from the cells
+    # Whether these are only the hottest and the coldest probe, whichever those are at the moment.
+    only_extremes: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

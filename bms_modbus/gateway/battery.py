@@ -242,15 +242,17 @@ class Battery(Unit):
             self._readings.stale_after = (self.settings if is_offline else self).stale_after
         self.expires_at = self._readings.expire(now)
         self.snapshot = snapshot = self._watch_hardware(self._readings.snapshot())
+        if not snapshot.stale & Part.EVENTS and (conflicts := self.channel.conflicts()):
+            self.snapshot = snapshot = replace(snapshot, events={**snapshot.events, **conflicts})
         if active := [key for key, is_active in snapshot.events.items() if is_active]:
             meanings = frozenset(classify(key, self.settings.kind.alarms) for key in active)
             self.snapshot = replace(snapshot, alarms=meanings)
         self._latch(self.snapshot.events)  # again: they may have been cleared since it was heard
-        self._harmful.look(self.snapshot)
         if estimate_at is not None:
             self._estimates = self._estimator.update(estimate_at, self.snapshot)
         self._nameplate.learn(self.snapshot)
         self._set_values(now)
+        self._harmful.look(self.snapshot)
         self.status_changed()
         if self._expiry:
             self._expiry.cancel()

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from structlog.typing import FilteringBoundLogger
@@ -70,6 +70,10 @@ class Channel:
     @property
     def is_open(self) -> bool:
         return self.bus.is_open
+
+    def conflicts(self) -> Mapping[str, bool]:
+        """The events that tell of another device that uses this line or this address."""
+        return {}
 
     async def open(self) -> None:
         await self.bus.open()
