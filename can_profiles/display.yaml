@@ -18,5 +18,5 @@ frames:
       - {byte: 0, name: voltage, source: pack.voltage, round: truncate, unit: V}
       - {byte: 2, name: current, source: pack.current, type: int16, round: truncate, unit: A,
          description: Positive while charging}
-      - {byte: 4, name: temperature, source: pack.temperature_max, type: int16, round: truncate,
-         unit: °C, absent: marker}
+      - {byte: 4, name: temperature, source: pack.cell_temperature_max, type: int16,
+         round: truncate, unit: °C, absent: marker}

@@ -25,7 +25,7 @@ frames:
       - {byte: 0, name: voltage, source: pack.voltage, type: int16, scale: 0.01, unit: V}
       - {byte: 2, name: current, source: pack.current, type: int16, scale: 0.1, unit: A,
          description: Positive while charging}
-      - {byte: 4, name: temperature, source: pack.temperature_max, type: int16, scale: 0.1,
+      - {byte: 4, name: temperature, source: pack.cell_temperature_mean, type: int16, scale: 0.1,
          unit: °C, absent: omit}
   - id: 0x359
     name: alarms

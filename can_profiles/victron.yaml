@@ -29,7 +29,7 @@ frames:
       - {byte: 0, name: voltage, source: pack.voltage, type: int16, scale: 0.01, unit: V}
       - {byte: 2, name: current, source: pack.current, type: int16, scale: 0.1, unit: A,
          description: Positive while charging}
-      - {byte: 4, name: temperature, source: pack.temperature_max, type: int16, scale: 0.1,
+      - {byte: 4, name: temperature, source: pack.cell_temperature_mean, type: int16, scale: 0.1,
          unit: °C, absent: omit}
   - id: 0x35E
     name: maker
@@ -54,10 +54,10 @@ frames:
     signals:
       - {byte: 0, name: cell_min, source: pack.cell_min, scale: 0.001, unit: V}
       - {byte: 2, name: cell_max, source: pack.cell_max, scale: 0.001, unit: V}
-      - {byte: 4, name: temperature_min, source: pack.temperature_min, offset: -273.15, unit: °C,
-         absent: omit}
-      - {byte: 6, name: temperature_max, source: pack.temperature_max, offset: -273.15, unit: °C,
-         absent: omit}
+      - {byte: 4, name: temperature_min, source: pack.cell_temperature_min, offset: -273.15,
+         unit: °C, absent: omit}
+      - {byte: 6, name: temperature_max, source: pack.cell_temperature_max, offset: -273.15,
+         unit: °C, absent: omit}
   - id: 0x379
     name: installed
     length: 8

@@ -32,6 +32,14 @@ input_registers:
      description: Capacity when full}
   - {address: 50024, name: f_remaining_ah, source: pack.remaining_ah, type: float32, unit: Ah,
      description: "Charge left: the BMS's own, else the estimate"}
+  - {address: 50026, name: f_cell_temperature_min, source: pack.cell_temperature_min, type: float32,
+     unit: °C, added: true, description: Lowest temperature of the cells}
+  - {address: 50028, name: f_cell_temperature_max, source: pack.cell_temperature_max, type: float32,
+     unit: °C, added: true, description: Highest temperature of the cells}
+  - {address: 50030, name: f_cell_temperature_mean, source: pack.cell_temperature_mean,
+     type: float32, unit: °C, added: true, description: Mean temperature of the cells}
+  - {address: 50032, name: f_mosfet_temperature, source: pack.mosfet_temperature, type: float32,
+     unit: °C, added: true, description: Temperature of the MOSFETs}
 
   # Limits. A current limit reads 0 while the data is stale.
   - {address: 50100, name: f_charge_voltage_limit, source: limit.charge_voltage, type: float32,

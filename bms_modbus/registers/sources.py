@@ -7,6 +7,7 @@ from bms_modbus.errors import did_you_mean, quoted
 from bms_modbus.registers.coding import Rounding
 
 CLEAR_LATCHED = "gateway.clear_latched"
+CELL_TEMPERATURES = tuple(f"pack.cell_temperature_{name}" for name in ("min", "max", "mean"))
 # While stale these read 0. A master would take an old value, or the marker, for leave to go on.
 NEVER_HELD = frozenset(
     name.format(way)
@@ -28,7 +29,8 @@ _NAMES = {
     "pack": "modules cells voltage current power cell_min cell_max cell_mean cell_spread "
     "cell_min_number cell_max_number temperature_min temperature_max active_events any_event "
     "state dod soc alarms warnings switches charge_possible discharge_possible "
-    "soh capacity_ah remaining_ah",
+    "soh capacity_ah remaining_ah cycles "
+    "cell_temperature_min cell_temperature_max cell_temperature_mean mosfet_temperature",
     "limit": "charge_voltage discharge_voltage charge_current discharge_current charge_rule "
     "discharge_rule charge_allowed discharge_allowed",
     "bank": "packs fresh_packs missing_packs blocking_charge blocking_discharge",

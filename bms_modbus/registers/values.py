@@ -1,14 +1,14 @@
 """A snapshot by source name. The work grows with the pack, not with the map."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from bms_modbus.battery import pack
+from bms_modbus.battery import pack, probes
 from bms_modbus.battery.alarms import Alarm, Flow, Kind
 from bms_modbus.battery.snapshot import Part, Snapshot, Value, Wiring
-from bms_modbus.registers.sources import family_of
+from bms_modbus.registers.sources import CELL_TEMPERATURES, family_of
 
 _FAMILY_NEEDS = {
     "config": Part.CONFIG,
@@ -63,12 +63,22 @@ def values_of(
         table.add_module(snapshot, index, names)
     table.add_pack(snapshot, wiring)
     table.add_keyed(snapshot)
+    table.add_probes(snapshot)
+    table.add_variable(snapshot, "pack.cycles", table.first("data.cycles", "data.n-charges"))
     table.add_alarms(snapshot)
     table.add_state(snapshot)
     table.add_charge(snapshot, rated_ah, has_estimates="estimate" not in families)
     table.add_all(limits or {})
     table.add_blocking(snapshot)
     return Values(table.known, frozenset(table.stale), families)
+
+
+def cell_temperature_sources(degrees: Sequence[float]) -> dict[str, Value]:
+    """The lowest, highest and mean temperature. Without a probe on the cells there are none."""
+    if not degrees:
+        return {}
+    figures = (min(degrees), max(degrees), sum(degrees) / len(degrees))
+    return dict(zip(CELL_TEMPERATURES, figures, strict=True))
 
 
 class BankTable:
@@ -156,6 +166,11 @@ class _Table:
         for source, value in values.items():
             self._put(source, value)
 
+    def add_variable(self, snapshot: Snapshot, source: str, value: Value | None) -> None:
+        """Without a value, the source is stale while the BMS's variables are, and else absent."""
+        if value is not None or snapshot.stale & Part.DATA:
+            self._put(source, value)
+
     def add_module(self, snapshot: Snapshot, index: int, names: _ModuleNames) -> None:
         count, voltage, current, temperature, lowest, highest = names.fields
         cells, module, known = snapshot.cells[index], snapshot.modules[index], self.known
@@ -202,6 +217,13 @@ class _Table:
             self._put("pack.soc", soc)
             self._put("pack.dod", None if soc is None else 100 - float(soc))
 
+    def add_probes(self, snapshot: Snapshot) -> None:
+        if (degrees := probes.cell_temperatures(snapshot)) is None:
+            self.stale += CELL_TEMPERATURES
+        else:
+            self.known.update(cell_temperature_sources(degrees))
+        self.add_variable(snapshot, "pack.mosfet_temperature", probes.mosfet_temperature(snapshot))
+
     def add_charge(
         self, snapshot: Snapshot, rated_ah: float | None, *, has_estimates: bool
     ) -> None:
@@ -210,19 +232,19 @@ class _Table:
             self.stale += ("pack.soh", "pack.capacity_ah", "pack.remaining_ah")
             return
         # A capacity of 0 is a field left blank, and so is then the remaining charge.
-        own = self._first("data.a_full", "data.a-full")
-        capacity = own or self._first("estimate.capacity") or rated_ah
-        remaining = self._first("data.a_rem", "data.a-rem")
+        own = self.first("data.a_full", "data.a-full")
+        capacity = own or self.first("estimate.capacity") or rated_ah
+        remaining = self.first("data.a_rem", "data.a-rem")
         if remaining is None or own == remaining == 0:
-            remaining = self._first("estimate.remaining_ah")
-        if remaining is None and capacity and (soc := self._first("pack.soc")) is not None:
+            remaining = self.first("estimate.remaining_ah")
+        if remaining is None and capacity and (soc := self.first("pack.soc")) is not None:
             remaining = capacity * soc / 100
-        soh = self._first("data.soh") or self._first("estimate.soh")
+        soh = self.first("data.soh") or self.first("estimate.soh")
         for name, value in (("soh", soh), ("capacity_ah", capacity), ("remaining_ah", remaining)):
             if value is not None or (name == "remaining_ah" and "pack.soc" in self.stale):
                 self._put(f"pack.{name}", value)
 
-    def _first(self, *sources: str) -> float | None:
+    def first(self, *sources: str) -> float | None:
         found = (self.known.get(source, "") for source in sources)
         return next((value for value in found if not isinstance(value, str)), None)
 

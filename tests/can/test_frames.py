@@ -32,7 +32,10 @@ HEALTHY = dict.fromkeys(ALARMS, False) | {
     "pack.voltage": 52.17,
     "pack.current": -30.5,
     "pack.temperature_min": -2.5,
-    "pack.temperature_max": 23.5,
+    "pack.temperature_max": 65,
+    "pack.cell_temperature_min": -2.5,
+    "pack.cell_temperature_max": 23.5,
+    "pack.cell_temperature_mean": 12.5,
     "pack.cell_min": 3.257,
     "pack.cell_max": 3.266,
     "bank.blocking_charge": 0,
@@ -69,7 +72,7 @@ def as_hex(packets):
     ],
 )
 def test_the_display_truncates(soc, volts, amps, degrees, charge, measurements):
-    names = ("soc", "voltage", "current", "temperature_max", "remaining_ah")
+    names = ("soc", "voltage", "current", "cell_temperature_max", "remaining_ah")
     values = zip(names, (soc, volts, amps, degrees, soc / 100 * 25), strict=True)
     frames = Battery("display").fresh({f"pack.{name}": value for name, value in values})
     assert frames == {0x355: charge, 0x356: measurements}
@@ -84,7 +87,7 @@ _RECORDED = {
     "soh_pct": "pack.soh",
     "voltage_v": "pack.voltage",
     "current_a": "pack.current",
-    "temperature_c": "pack.temperature_max",
+    "temperature_c": "pack.cell_temperature_mean",
     "modules": "bank.packs",
     "online": "bank.fresh_packs",
     "blocking_discharge": "bank.blocking_discharge",
@@ -121,7 +124,8 @@ def test_the_same_values_give_a_real_batterys_frames(outside_data, capture, prof
         extremes = {
             **{f"pack.cell_{e}": decoded[f"cell_{e}_mv"] / 1000 for e in ("min", "max")},
             **{
-                f"pack.temperature_{e}": decoded[f"temperature_{e}_k"] - 273 for e in ("min", "max")
+                f"pack.cell_temperature_{e}": decoded[f"temperature_{e}_k"] - 273
+                for e in ("min", "max")
             },
         }
         assert Battery(profile).fresh(extremes)[0x373] == theirs[0x373]
@@ -260,7 +264,8 @@ def test_an_unknown_health_is_100_and_an_unknown_charge_is_not_sent(name):
 
 
 def test_a_missing_temperature_is_left_off_or_marked_as_each_maker_wants():
-    frames = [Battery(name).fresh({"pack.temperature_max": None})[0x356] for name in INVERTERS]
+    no_probe = {"pack.cell_temperature_mean": None}
+    frames = [Battery(name).fresh(no_probe)[0x356] for name in INVERTERS]
     assert frames == ["61 14 CF FE", "61 14 CF FE 00 80", "61 14 CF FE"]
 
 

@@ -5,16 +5,17 @@ from itertools import chain
 from operator import mul
 from typing import NamedTuple
 
-from bms_modbus.battery import pack
+from bms_modbus.battery import pack, probes
 from bms_modbus.battery.alarms import Flow, Kind, warning
 from bms_modbus.battery.snapshot import ModuleData, Part, Snapshot, Value
 from bms_modbus.gateway.banks.limits import PackLimits, pack_limits
 from bms_modbus.gateway.findings.hardware_changes import PROBE_LOST
-from bms_modbus.registers.values import BLOCKING, Values
+from bms_modbus.registers.values import BLOCKING, Values, cell_temperature_sources
 
 _MISSING = warning(Kind.OTHER)
 _SUMS = ("pack.current", "pack.power", "pack.capacity_ah", "pack.remaining_ah", *BLOCKING)
 _MEANS = ("pack.soc", "pack.dod", "pack.soh")
+_HIGHEST = ("pack.mosfet_temperature", "pack.cycles")
 
 
 class Member(NamedTuple):
@@ -28,6 +29,7 @@ class Member(NamedTuple):
     events: Mapping[str, bool]  # only the active ones, by their names in the bank
     flow: Flow | None
     limits: PackLimits | None  # None while they are stale
+    cell_temperatures: Sequence[float]
 
     @property
     def shape(self) -> object:
@@ -44,7 +46,8 @@ def member_of(name: str, snapshot: Snapshot, values: Values, capacity: float | N
     events = {key if key == PROBE_LOST else f"{name}: {key}": True for key in active}
     cells = tuple(chain.from_iterable(filter(None, snapshot.cells)))
     flow, limits = pack.possible_flow(snapshot), pack_limits(snapshot, values, capacity)
-    return Member(snapshot, values, capacity, cells, module, events, flow, limits)
+    on_cells = probes.cell_temperatures(snapshot) or ()
+    return Member(snapshot, values, capacity, cells, module, events, flow, limits, on_cells)
 
 
 def missing_event(name: str) -> dict[str, bool]:
@@ -99,12 +102,25 @@ def figures_of(members: Sequence[Member | None]) -> Iterator[tuple[str, Value | 
     if degrees := [each for member in fresh for each in member.module.temperatures]:
         yield "pack.temperature_min", min(degrees)
         yield "pack.temperature_max", max(degrees)
+    on_cells = [each for member in fresh for each in member.cell_temperatures]
+    yield from cell_temperature_sources(on_cells).items()
+    yield from _highest(fresh)
     states = {member.values.known.get("pack.state") for member in fresh}
     if worst := states & {pack.State.FAULT} or states - {None, pack.State.DISCONNECTED}:
         yield "pack.state", worst.pop()
     elif None not in states:
         yield "pack.state", pack.State.DISCONNECTED
     yield from _totals(fresh)
+
+
+def _highest(fresh: Sequence[Member]) -> Iterator[tuple[str, Value | None]]:
+    """The highest value among the packs that have the source. It is stale if any pack's is."""
+    for source in _HIGHEST:
+        having = [member for member in fresh if source in member.values.known]
+        if len(having) < len(fresh) and any(member.values.is_stale(source) for member in fresh):
+            yield source, None
+        elif having:
+            yield source, max(_of_each(having, source))
 
 
 def _totals(fresh: Sequence[Member]) -> Iterator[tuple[str, Value | None]]:

@@ -29,6 +29,7 @@ _QUANTITIES = {
     r"pack\.(capacity|remaining)_ah": Quantity("Ah", 1, 7, 1, 0.1),
     r"pack\.power": Quantity("W", -100, 100, 1000, 1),
     rf"(pack|module\.\d+)\.temperature(_min|_max)?|{_DEGREE_KEYS}": Quantity("°C", -10, 60, 1, 0.1),
+    r"pack\.(cell_temperature_(min|max|mean)|mosfet_temperature)": Quantity("°C", -10, 60, 1, 0.1),
     r"(pack|estimate)\.(soc|dod|soh)(_uncertainty)?": Quantity("%", 0, 100, 1, 0.1),
     r"estimate\.(ah_in|ah_out)": Quantity("Ah", 0, 100, 1000, 1),
     r"estimate\.(remaining_ah|(rated_)?capacity)|rating\.capacity_ah": Quantity("Ah", 1, 7, 1, 0.1),

@@ -5,11 +5,11 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 
 from bms_modbus.registers.points import Point, RegisterMap
-from bms_modbus.registers.sources import SOURCES, family_of
+from bms_modbus.registers.sources import CELL_TEMPERATURES, SOURCES, family_of
 
 _NUMBERED = re.compile(r"(module|cell|estimate\.cell)\.")
 # Any probe may be dead at the start.
-_TEMPERATURES = ("pack.temperature_min", "pack.temperature_max")
+_TEMPERATURES = ("pack.temperature_min", "pack.temperature_max", *CELL_TEMPERATURES)
 _FROM_A_STEP_IN_CURRENT = tuple(
     f"estimate.{name}" for name in ("worst_cell", "worst_resistance", "mean_resistance")
 )
