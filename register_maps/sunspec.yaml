@@ -56,7 +56,7 @@ holding_registers:
   - {address: 40090, name: ss_AlmRst, source: gateway.clear_latched, writable: true, min: 0, max: 1,
      description: Write 1 to clear the latched events}
   - {address: 40091, name: ss_Typ, value: 4, description: Lithium-ion}
-  - {address: 40092, name: ss_State, source: pack.state,
+  - {address: 40092, name: ss_State, source: pack.alarm_state,
      enum: {1: disconnected, 3: connected, 99: fault}, description: State of the battery}
   - {address: 40093, name: ss_StateVnd, value: null, description: Not implemented}
   - {address: 40094, name: ss_WarrDt, value: null, type: uint32, description: Not implemented}

@@ -21,6 +21,13 @@ def pack_state(snapshot: Snapshot) -> State | None:
     return None if snapshot.connected is None else State(snapshot.connected)
 
 
+def alarm_state(snapshot: Snapshot) -> State | None:
+    """Like `pack_state`, but only an alarm is a fault. A warning is not."""
+    if not all(alarm.is_warning for alarm in snapshot.alarms):
+        return State.FAULT
+    return None if snapshot.connected is None else State(snapshot.connected)
+
+
 def possible_flow(snapshot: Snapshot) -> Flow | None:
     """Which way the BMS's switches let current through. None if it does not tell."""
     charge, discharge = map(snapshot.data.get, ("charge_mosfet_on", "discharge_mosfet_on"))

@@ -28,7 +28,7 @@ _NAMES = {
     "firmware",
     "pack": "modules cells voltage current power cell_min cell_max cell_mean cell_spread "
     "cell_min_number cell_max_number temperature_min temperature_max active_events any_event "
-    "state dod soc alarms warnings switches charge_possible discharge_possible "
+    "state alarm_state dod soc alarms warnings switches charge_possible discharge_possible "
     "soh capacity_ah remaining_ah cycles "
     "cell_temperature_min cell_temperature_max cell_temperature_mean mosfet_temperature",
     "limit": "charge_voltage discharge_voltage charge_current discharge_current charge_rule "

@@ -21,6 +21,7 @@ _FAMILY_NEEDS = {
 _BMS_FAMILIES = frozenset({"pack", "module", "cell", *_FAMILY_NEEDS})
 _SWITCHES = ("pack.switches", "pack.charge_possible", "pack.discharge_possible")
 BLOCKING = ("bank.blocking_charge", "bank.blocking_discharge")
+STATES = {"pack.state": pack.pack_state, "pack.alarm_state": pack.alarm_state}
 _MODULE_FIELDS = ("cells", "voltage", "current", "temperature", "cell_min", "cell_max")
 _CELL_STATISTICS = tuple(
     f"pack.cell_{name}" for name in ("min", "max", "mean", "spread", "min_number", "max_number")
@@ -268,9 +269,11 @@ class _Table:
 
     def add_state(self, snapshot: Snapshot) -> None:
         if snapshot.stale & Part.EVENTS:
-            self.stale.append("pack.state")
-        elif (state := pack.pack_state(snapshot)) is not None:
-            self.known["pack.state"] = state
+            self.stale += STATES
+            return
+        for source, state_of in STATES.items():
+            if (state := state_of(snapshot)) is not None:
+                self.known[source] = state
 
     def add_alarms(self, snapshot: Snapshot) -> None:
         if snapshot.stale & Part.EVENTS:

@@ -75,7 +75,8 @@ def test_the_warnings_of_a_full_charge_are_no_fault():
         return read(40092, ">H", events=active, alarms=meaning("seplos", *events), connected=True)
 
     assert state("cell_overvoltage_warning", "pack_overvoltage_warning") == (3,)
-    assert state("cell_overvoltage_warning", "cell_overvoltage") == state("low_capacity") == (99,)
+    assert state("cell_overvoltage_warning", "cell_overvoltage") == (99,)
+    assert state("low_capacity") == (3,)
 
 
 def test_too_cold_to_charge_leaves_discharging_alone():

@@ -10,7 +10,7 @@ from bms_modbus.battery.alarms import Flow, Kind, warning
 from bms_modbus.battery.snapshot import ModuleData, Part, Snapshot, Value
 from bms_modbus.gateway.banks.limits import PackLimits, pack_limits
 from bms_modbus.gateway.findings.hardware_changes import PROBE_LOST
-from bms_modbus.registers.values import BLOCKING, Values, cell_temperature_sources
+from bms_modbus.registers.values import BLOCKING, STATES, Values, cell_temperature_sources
 
 _MISSING = warning(Kind.OTHER)
 _SUMS = ("pack.current", "pack.power", "pack.capacity_ah", "pack.remaining_ah", *BLOCKING)
@@ -105,11 +105,12 @@ def figures_of(members: Sequence[Member | None]) -> Iterator[tuple[str, Value | 
     on_cells = [each for member in fresh for each in member.cell_temperatures]
     yield from cell_temperature_sources(on_cells).items()
     yield from _highest(fresh)
-    states = {member.values.known.get("pack.state") for member in fresh}
-    if worst := states & {pack.State.FAULT} or states - {None, pack.State.DISCONNECTED}:
-        yield "pack.state", worst.pop()
-    elif None not in states:
-        yield "pack.state", pack.State.DISCONNECTED
+    for source in STATES:
+        states = {member.values.known.get(source) for member in fresh}
+        if worst := states & {pack.State.FAULT} or states - {None, pack.State.DISCONNECTED}:
+            yield source, worst.pop()
+        elif None not in states:
+            yield source, pack.State.DISCONNECTED
     yield from _totals(fresh)
 
 
