@@ -18,8 +18,8 @@ NEVER_HELD = frozenset(
     )
 )
 
-_ALARMS = " ".join(kind.name.lower() for kind in Kind)
-_ALARMS += " hot_to_charge hot_to_discharge cold_to_charge cold_to_discharge"
+_KINDS = " ".join(kind.name.lower() for kind in Kind)
+_ALARMS = f"{_KINDS} hot_to_charge hot_to_discharge cold_to_charge cold_to_discharge"
 _NAMES = {
     "gateway": "link offline link_fault data_valid stale_parts heartbeat data_age last_write polls "
     "requests timeouts bad_replies outages writes failed_writes uptime seconds any_latched "
@@ -36,6 +36,7 @@ _NAMES = {
     "bank": "packs fresh_packs missing_packs blocking_charge blocking_discharge",
     "alarm": _ALARMS,
     "warning": _ALARMS,
+    "shutdown": _KINDS,
     "module.{m}": "cells temperature current voltage cell_min cell_max cell.{c}.voltage",
     "cell.{n}": "voltage",
     "estimate": "state soc soc_uncertainty soc_source network_soc "

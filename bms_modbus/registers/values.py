@@ -16,11 +16,13 @@ _FAMILY_NEEDS = {
     "event": Part.EVENTS,
     "alarm": Part.EVENTS,
     "warning": Part.EVENTS,
+    "shutdown": Part.EVENTS,
     "estimate": Part.CELLS | Part.MODULES,
 }
 _BMS_FAMILIES = frozenset({"pack", "module", "cell", *_FAMILY_NEEDS})
 _SWITCHES = ("pack.switches", "pack.charge_possible", "pack.discharge_possible")
 BLOCKING = ("bank.blocking_charge", "bank.blocking_discharge")
+SHUTDOWNS = {kind: f"shutdown.{kind.name.lower()}" for kind in Kind}
 STATES = {"pack.state": pack.pack_state, "pack.alarm_state": pack.alarm_state}
 _MODULE_FIELDS = ("cells", "voltage", "current", "temperature", "cell_min", "cell_max")
 _CELL_STATISTICS = tuple(
@@ -149,6 +151,8 @@ def _alarm_sources(active: frozenset[Alarm]) -> Mapping[str, Value]:
         sources |= {f"{family}.{kind.name.lower()}": bool(concerns[kind]) for kind in Kind}
         for kind, flow in itertools.product((Kind.HOT, Kind.COLD), (Flow.CHARGE, Flow.DISCHARGE)):
             sources[f"{family}.{kind.name}_to_{flow.name}".lower()] = flow in concerns[kind]
+        if family == "alarm":
+            sources |= {name: concerns[kind] == Flow.BOTH for kind, name in SHUTDOWNS.items()}
     return sources
 
 

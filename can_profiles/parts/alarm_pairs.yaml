@@ -1,4 +1,4 @@
-# The alarms and warnings of SMA and Victron. A short circuit shows as a discharge overcurrent.
+# The alarms and warnings as Victron takes them. A short circuit shows as a discharge overcurrent.
 format: 1
 frames:
   - id: 0x35A

@@ -15,7 +15,7 @@ from bms_modbus.registers.values import Values
 
 PROFILES = {name: load_profile(name) for name in shipped_profiles()}
 INVERTERS = ("pylontech", "sma", "victron")
-ALARMS = [source for source in SOURCES if source.startswith(("alarm.", "warning."))]
+ALARMS = [source for source in SOURCES if source.startswith(("alarm.", "warning.", "shutdown."))]
 STATUS = {"bank.packs": 2, "bank.fresh_packs": 2, "bank.missing_packs": 0}
 HEALTHY = dict.fromkeys(ALARMS, False) | {
     "limit.charge_voltage": 16 * 3.45,
@@ -159,7 +159,8 @@ def test_no_limit_is_rounded_the_unsafe_way(name, volts, amps):
     )
     assert volts - 0.1 < high <= volts + 1e-6
     assert volts - 1e-6 <= low < volts + 0.1
-    assert min(amps, 3276.7) - 0.1 < charge == discharge <= amps + 1e-6
+    most = 1200 if name == "sma" else 3276.7
+    assert min(amps, most) - 0.1 < charge == discharge <= min(amps, most) + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -188,8 +189,9 @@ def test_each_alarm_and_warning_has_its_place_and_the_rest_are_cleared(kind, bit
         bits = 0 if bit is None or (half, bit) == (1, 11) else 1 << (bit + 16 * half)
         assert Battery("pylontech").fresh(raised)[0x359][:11] == as_text(bits, 4)
         pairs = 0x02AAAAAA_02AAAAAA ^ (0 if pair is None else 3 << (2 * pair + 32 * half))
-        for name in ("sma", "victron"):
-            assert Battery(name).fresh(raised)[0x35A] == as_text(pairs, 8)
+        assert Battery("victron").fresh(raised)[0x35A] == as_text(pairs, 8)
+        as_warning = 0x02AAAAAA_02AAAAAA ^ (0 if pair is None else 3 << (2 * pair + 32))
+        assert Battery("sma").fresh(raised)[0x35A] == as_text(as_warning, 8)
 
 
 def as_text(number, length):
@@ -213,7 +215,7 @@ def test_nothing_is_sent_before_the_first_valid_data(name):
     ("name", "alarms"),
     [
         ("pylontech", {0x359: "02 08 00 08 02 50 4E", 0x35C: "00 00"}),
-        ("sma", {0x35A: "A6 AA 6A 02 AA AA 6A 02"}),
+        ("sma", {0x35A: "AA AA 6A 02 A6 AA 6A 02"}),
         ("victron", {0x35A: "A6 AA 6A 02 AA AA 6A 02"}),
     ],
 )
@@ -280,6 +282,18 @@ def test_a_voltage_limit_that_sma_would_ignore_is_sent_with_a_warning():
     assert battery.fresh({"limit.discharge_voltage": 40.5})[0x351].endswith("95 01")
     assert battery.warnings == [
         "discharge_voltage_limit is 40.5, and the receiver ignores what is outside 41 to 48 V"
+    ]
+
+
+@pytest.mark.parametrize(("way", "first"), [("charge", 2), ("discharge", 4)])
+def test_a_current_limit_that_sma_would_reject_is_lowered_with_a_warning(way, first):
+    battery = Battery("sma")
+    battery.fresh({f"limit.{way}_current": 1200})
+    assert not battery.warnings
+    data = bytes.fromhex(battery.fresh({f"limit.{way}_current": 1600})[0x351])
+    assert int.from_bytes(data[first : first + 2], "little") == 12000
+    assert battery.warnings == [
+        f"{way}_current_limit is 1600, and the receiver ignores what is outside 0 to 1200 A"
     ]
 
 

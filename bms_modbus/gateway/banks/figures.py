@@ -10,7 +10,13 @@ from bms_modbus.battery.alarms import Flow, Kind, warning
 from bms_modbus.battery.snapshot import ModuleData, Part, Snapshot, Value
 from bms_modbus.gateway.banks.limits import PackLimits, pack_limits
 from bms_modbus.gateway.findings.hardware_changes import PROBE_LOST
-from bms_modbus.registers.values import BLOCKING, STATES, Values, cell_temperature_sources
+from bms_modbus.registers.values import (
+    BLOCKING,
+    SHUTDOWNS,
+    STATES,
+    Values,
+    cell_temperature_sources,
+)
 
 _MISSING = warning(Kind.OTHER)
 _SUMS = ("pack.current", "pack.power", "pack.capacity_ah", "pack.remaining_ah", *BLOCKING)
@@ -84,7 +90,7 @@ def figures_of(members: Sequence[Member | None]) -> Iterator[tuple[str, Value | 
     count = len(fresh[0].cells)
     yield "pack.modules", len(members)
     yield "pack.cells", count * len(members)
-    # A pack that is switched off both ways has a voltage of its own.
+    # A pack that is switched off both ways has a voltage of its own, and stops no other pack.
     on_the_bus = [member for member in fresh if member.flow is not Flow.NONE] or fresh
     yield "pack.voltage", sum(_of_each(on_the_bus, "pack.voltage")) / len(on_the_bus)
     yield "pack.cell_mean", sum(_of_each(fresh, "pack.cell_mean")) / len(fresh)
@@ -111,7 +117,15 @@ def figures_of(members: Sequence[Member | None]) -> Iterator[tuple[str, Value | 
             yield source, worst.pop()
         elif None not in states:
             yield source, pack.State.DISCONNECTED
+    yield from _shutdowns(on_the_bus)
     yield from _totals(fresh)
+
+
+def _shutdowns(on_the_bus: Sequence[Member]) -> Iterator[tuple[str, bool]]:
+    """Each pack is judged alone, so one-way alarms of two packs do not add up to a shutdown."""
+    alarmed = [member for member in on_the_bus if member.snapshot.alarms]
+    for source in SHUTDOWNS.values():
+        yield source, any(member.values.known.get(source) for member in alarmed)
 
 
 def _highest(fresh: Sequence[Member]) -> Iterator[tuple[str, Value | None]]:

@@ -15,7 +15,7 @@ _GROUPS = {
     **dict.fromkeys(("gateway", "rating", "latched"), STATUS),
     **dict.fromkeys(("bank.packs", "bank.fresh_packs", "bank.missing_packs"), STATUS),
     **dict.fromkeys(NEVER_HELD, LIMITS),
-    **dict.fromkeys(("event", "alarm", "warning"), "events"),
+    **dict.fromkeys(("event", "alarm", "warning", "shutdown"), "events"),
     "config": SETTINGS,
     "data": "data",
     "estimate": "estimates",
