@@ -54,6 +54,9 @@ frames:
     name: requests
     length: 2
     signals:
+      - {byte: 0, bit: 3, name: full_charge_wanted, source: pack.full_charge_wanted, absent: false}
+      - {byte: 0, bit: 4, name: charge_now_2, source: pack.charge_now, absent: false}
+      - {byte: 0, bit: 5, name: charge_now_1, source: pack.charge_now, absent: false}
       - {byte: 0, bit: 6, name: discharge_allowed, source: limit.discharge_allowed}
       - {byte: 0, bit: 7, name: charge_allowed, source: limit.charge_allowed}
   - id: 0x35E

@@ -14,5 +14,5 @@ banks:
   - {name: bank, unit: 100, batteries: [pack-1, pack-2]}
 
 can:
-  # For Victron use the profile victron, and for SMA sma.
+  # For Victron use the profile victron, for SMA sma, and for Sol-Ark solark.
   - {battery: bank, profile: pylontech, interface: socketcan, channel: can0}

@@ -14,9 +14,9 @@ from bms_modbus.registers.coding import (
     StringCoding,
 )
 from bms_modbus.registers.expansion import parse_value
-from bms_modbus.registers.sources import check_source, safe_rounding
+from bms_modbus.registers.sources import CHARGE_REQUESTS, check_source, safe_rounding
 
-_STOPPING = (*CURRENT_LIMITS, "limit.charge_allowed", "limit.discharge_allowed")
+_STOPPING = (*CURRENT_LIMITS, "limit.charge_allowed", "limit.discharge_allowed", *CHARGE_REQUESTS)
 # An inverter discharges down to a low charge voltage, so that never serves to stop a charge.
 _STALE_LIMITS: dict[str, Value | StandIn] = {
     **dict.fromkeys(_STOPPING, 0),
@@ -151,7 +151,8 @@ def _stale(fields: SignalSchema, coding: Coding) -> Value | StandIn | None:
         if given is not None and given != _STALE_LIMITS[source]:
             raise FieldError(
                 ("stale",),
-                "on stale data the current limits are 0 and the voltage limits stay; remove it",
+                "on stale data the current limits are 0 and the voltage limits stay, and a request "
+                "to be charged ends; remove it",
             )
         return _STALE_LIMITS[source]
     # As in a map, an alarm must not seem to end because the BMS has gone silent.

@@ -17,6 +17,7 @@ from bms_modbus.registers import loader as maps
 from bms_modbus.registers.hints.quantities import quantity_of
 
 SHIPPED = maps.SHIPPED.with_name("can_profiles")
+_INHERITED = {"bitrate", "period", "alone", "pad_frames"}
 
 
 def shipped_profiles() -> list[str]:
@@ -43,6 +44,8 @@ def load_profile(name: str, folder: Path = Path()) -> Profile:
         document = loader.read(path, ())
     frames = tuple(loader.frames[key] for key in sorted(loader.frames))
     hints = tuple(hint for frame in frames for hint in loader.hints[frame])
+    if loader.fields.pop("pad_frames", False):
+        frames = tuple(frame.padded() for frame in frames)
     profile = Profile(
         path.stem if path.parent == SHIPPED else path.name, frames, hints=hints, **loader.fields
     )
@@ -79,7 +82,7 @@ class _Loader:
         for index, name in enumerate(schema.include or ()):
             with mistakes.caught():
                 self.read(self._included(name, document, index, chain), chain)
-        self.fields |= schema.model_dump(include={"bitrate", "period", "alone"}, exclude_none=True)
+        self.fields |= schema.model_dump(include=_INHERITED, exclude_none=True)
         own: set[tuple[bool, int]] = set()
         for index, fields in enumerate(schema.frames or ()):
             try:

@@ -1,6 +1,6 @@
 """A loaded profile, and how a value becomes the bits of a frame. No I/O."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import NamedTuple
 
@@ -87,6 +87,14 @@ class Frame:
     @property
     def label(self) -> str:
         return f"0x{self.id:0{8 if self.extended else 3}X}"
+
+    def padded(self) -> "Frame":
+        """The frame with 8 bytes. It is withheld where it would otherwise have ended early.
+
+        Zeros in place of a signal that is left off would pass for a measurement.
+        """
+        signals = (replace(s, absent=None) if s.absent is StandIn.OMIT else s for s in self.signals)
+        return replace(self, length=8, signals=tuple(signals))
 
     def constant_packet(self) -> Packet | None:
         """None unless the frame has nothing but constants."""

@@ -85,5 +85,6 @@ class ProfileSchema(Schema):
     bitrate: Bitrate | None = None
     period: Period | None = None
     alone: Boolean | None = None
+    pad_frames: Boolean | None = None
     byte_order: ByteOrder = "little"
     frames: Annotated[list[FrameSchema], Field(max_length=MAX_FRAMES)] | None = None

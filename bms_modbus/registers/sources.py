@@ -8,6 +8,8 @@ from bms_modbus.registers.coding import Rounding
 
 CLEAR_LATCHED = "gateway.clear_latched"
 CELL_TEMPERATURES = tuple(f"pack.cell_temperature_{name}" for name in ("min", "max", "mean"))
+# A pack's requests to be charged: each source, and the variable of the BMS that it comes from.
+CHARGE_REQUESTS = {f"pack.{key}": key for key in ("charge_now", "full_charge_wanted")}
 # While stale these read 0. A master would take an old value, or the marker, for leave to go on.
 NEVER_HELD = frozenset(
     name.format(way)
@@ -16,7 +18,7 @@ NEVER_HELD = frozenset(
         *("limit.{}_current", "limit.{}_allowed", "limit.{}_rule"),
         *("data.i_{}_limit", "data.{}_allowed"),
     )
-)
+).union(CHARGE_REQUESTS)
 
 _KINDS = " ".join(kind.name.lower() for kind in Kind)
 _ALARMS = f"{_KINDS} hot_to_charge hot_to_discharge cold_to_charge cold_to_discharge"
@@ -29,7 +31,7 @@ _NAMES = {
     "pack": "modules cells voltage current power cell_min cell_max cell_mean cell_spread "
     "cell_min_number cell_max_number temperature_min temperature_max active_events any_event "
     "state alarm_state dod soc alarms warnings switches charge_possible discharge_possible "
-    "soh capacity_ah remaining_ah cycles "
+    "soh capacity_ah remaining_ah cycles charge_now full_charge_wanted "
     "cell_temperature_min cell_temperature_max cell_temperature_mean mosfet_temperature",
     "limit": "charge_voltage discharge_voltage charge_current discharge_current charge_rule "
     "discharge_rule charge_allowed discharge_allowed",

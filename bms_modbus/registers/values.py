@@ -8,7 +8,7 @@ from functools import lru_cache
 from bms_modbus.battery import pack, probes
 from bms_modbus.battery.alarms import Alarm, Flow, Kind
 from bms_modbus.battery.snapshot import Part, Snapshot, Value, Wiring
-from bms_modbus.registers.sources import CELL_TEMPERATURES, family_of
+from bms_modbus.registers.sources import CELL_TEMPERATURES, CHARGE_REQUESTS, family_of
 
 _FAMILY_NEEDS = {
     "config": Part.CONFIG,
@@ -73,6 +73,7 @@ def values_of(
     table.add_charge(snapshot, rated_ah, has_estimates="estimate" not in families)
     table.add_all(limits or {})
     table.add_blocking(snapshot)
+    table.add_charge_requests(snapshot)
     return Values(table.known, frozenset(table.stale), families)
 
 
@@ -107,6 +108,7 @@ class BankTable:
         table.add_keyed(snapshot)
         table.add_alarms(snapshot)
         table.add_all(figures)
+        table.add_charge_requests(snapshot)
         return Values(table.known, frozenset(table.stale), frozenset())
 
 
@@ -258,6 +260,14 @@ class _Table:
             says = (f"limit.{way}_allowed", f"pack.{way}_possible")
             blocks = not all(self.known.get(name, True) for name in says)
             self._put(source, int(blocks) if snapshot.valid else None)
+
+    def add_charge_requests(self, snapshot: Snapshot) -> None:
+        """A request counts only while charging is allowed, or an inverter might charge past 0 A."""
+        for source, key in CHARGE_REQUESTS.items():
+            if is_wanted := snapshot.data.get(key):
+                is_stale = "limit.charge_allowed" in self.stale
+                is_wanted = not is_stale and bool(self.known.get("limit.charge_allowed", True))
+            self.add_variable(snapshot, source, is_wanted)
 
     def add_keyed(self, snapshot: Snapshot) -> None:
         keyed: dict[str, Mapping[str, Value]] = {

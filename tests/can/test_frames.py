@@ -25,6 +25,8 @@ HEALTHY = dict.fromkeys(ALARMS, False) | {
     "limit.charge_allowed": True,
     "limit.discharge_allowed": True,
     "pack.alarms": 0,
+    "pack.charge_now": False,
+    "pack.full_charge_wanted": False,
     "pack.soc": 60.2,
     "pack.soh": 97,
     "pack.capacity_ah": 280,
@@ -269,6 +271,20 @@ def test_a_missing_temperature_is_left_off_or_marked_as_each_maker_wants():
     no_probe = {"pack.cell_temperature_mean": None}
     frames = [Battery(name).fresh(no_probe)[0x356] for name in INVERTERS]
     assert frames == ["61 14 CF FE", "61 14 CF FE 00 80", "61 14 CF FE"]
+
+
+def test_solark_gets_pylontechs_frames_with_8_bytes_and_no_false_reading_in_the_padding():
+    solark, pylontech = Battery("solark"), Battery("pylontech")
+
+    def padded(frames):
+        return {number: (data + " 00" * 8)[:23] for number, data in frames.items()}
+
+    assert solark.fresh() == padded(pylontech.fresh()) | {0x355: "3C 00 61 00 84 17 00 00"}
+    assert solark.stale() == padded(pylontech.stale())
+    assert list(solark.fresh({"pack.cell_temperature_mean": None})) == [
+        *(0x351, 0x355, 0x359, 0x35C, 0x35E)
+    ]
+    assert solark.warnings == ["0x356 is withheld: the battery has no pack.cell_temperature_mean"]
 
 
 def test_a_measurement_that_does_not_fit_is_not_sent_as_another():

@@ -10,6 +10,7 @@ from bms_modbus.battery.alarms import Flow, Kind, warning
 from bms_modbus.battery.snapshot import ModuleData, Part, Snapshot, Value
 from bms_modbus.gateway.banks.limits import PackLimits, pack_limits
 from bms_modbus.gateway.findings.hardware_changes import PROBE_LOST
+from bms_modbus.registers.sources import CHARGE_REQUESTS
 from bms_modbus.registers.values import (
     BLOCKING,
     SHUTDOWNS,
@@ -73,6 +74,9 @@ def snapshot_of(members: Mapping[str, Member | None]) -> Snapshot:
         data["discharge_mosfet_on"] = bool(flows & {Flow.DISCHARGE, Flow.BOTH})
     if cycles := _of_each(fresh, "data.cycles"):
         data["cycles"] = int(max(cycles))
+    for source, key in CHARGE_REQUESTS.items():
+        if requests := [m.values.known[source] for m in fresh if source in m.values.known]:
+            data[key] = any(requests)
     return Snapshot(
         layout=(len(fresh[0].cells),) * len(members),
         cells=tuple([member and member.cells for member in members.values()]),
