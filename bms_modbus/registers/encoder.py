@@ -11,7 +11,7 @@ from bms_modbus.battery.snapshot import Value
 from bms_modbus.registers.coding import BIT_OFF, Coding, IntegerCoding, is_set
 from bms_modbus.registers.image import GAP, SERVED, STALE, Image, View
 from bms_modbus.registers.points import MIRRORS, Point, RegisterMap, Table
-from bms_modbus.registers.sources import NEVER_HELD, family_of
+from bms_modbus.registers.sources import NEVER_HELD, family_of, is_never_stale
 from bms_modbus.registers.values import Values
 
 OnStale: TypeAlias = Literal["exception", "marker", "hold"]
@@ -103,8 +103,8 @@ class Encoder:
         self._data = [bytearray(blank) for blank in self._plan.blanks]
         self._values = Values()
         self._shown: Mapping[str, Value] = {}  # what is known, and the stale limits as 0
-        self._bits: dict[Point, int] = {}  # of each bit field, as last known
-        self._bit_inputs: dict[Point, object] = {}  # and what it was last encoded from
+        self._bit_states: dict[str, Value | None] = {}  # the bit fields' sources, as last known
+        self._bit_inputs: dict[Point, object] = {}  # what each bit field was last encoded from
         self._status: Mapping[str, Value] = {}
         self._held: set[str] = set()  # stale sources whose last value may still be in the data
         self._staleness: object = None
@@ -170,20 +170,26 @@ class Encoder:
     def _encode_bit_field(self, point: Point) -> None:
         index, where, coding = _slot(point)
         assert isinstance(coding, IntegerCoding)
-        stale = self._values.stale_among(point.sources)
-        # The marker would set a bit that allows a current, so such a field has none.
-        if stale and NEVER_HELD.isdisjoint(point.sources):
-            if self._on_stale != "hold":
-                self._data[index][where] = coding.no_value
-            return
-        before, raw, absent, stale = self._bits.get(point, 0), 0, not stale, stale - NEVER_HELD
+        stale, states = self._values.stale_among(point.sources) - NEVER_HELD, self._bit_states
+        for source in filterfalse(stale.__contains__, point.sources):
+            states[source] = self._shown.get(source, self._status.get(source))
+        raw, is_marker_true = 0, True
         for bit, sources in (point.bits or {}).items():
-            for source in sources:
-                state = self._shown.get(source, self._status.get(source))
-                absent &= state is None
-                raw |= before & (1 << bit) if source in stale else is_set(state) << bit
-        self._bits[point] = raw
-        self._data[index][where] = coding.no_value if absent else coding.encode_bits(raw)
+            if any(is_set(states.get(source)) for source in sources):
+                raw |= 1 << bit
+            elif any(map(is_never_stale, sources)):
+                is_marker_true = False  # it would set this bit, which is known to be clear
+        is_marked = is_marker_true and self._has_no_value(point, stale)
+        self._data[index][where] = coding.no_value if is_marked else coding.encode_bits(raw)
+
+    def _has_no_value(self, bit_field: Point, stale: set[str]) -> bool:
+        """Whether the field's sources are absent, or are stale and not held."""
+        states = self._bit_states
+        if stale and not NEVER_HELD.isdisjoint(bit_field.sources):
+            return False  # the marker would set a bit that allows a current
+        if stale and (self._on_stale != "hold" or not stale <= states.keys()):
+            return True
+        return all(states[source] is None for source in bit_field.sources)
 
     def _mark_stale(self, values: Values) -> None:
         families = values.stale_families

@@ -61,6 +61,12 @@ def family_of(source: str) -> str:
     return source.partition(".")[0]
 
 
+def is_never_stale(source: str) -> bool:
+    """Whether the gateway knows it without a fresh answer from the BMS."""
+    counts = ("bank.packs", "bank.fresh_packs", "bank.missing_packs")
+    return source in counts or family_of(source) in ("gateway", "rating", "latched")
+
+
 def safe_rounding(source: str, scale: float) -> Rounding:
     """A coarse step must not allow more than a limit does."""
     if not (source.startswith("limit.") and source.endswith(("_current", "_voltage"))):

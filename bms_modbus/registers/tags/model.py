@@ -7,13 +7,11 @@ from typing import Any, Self
 
 from bms_modbus.registers.listing import record
 from bms_modbus.registers.points import Point, RegisterMap, Table
-from bms_modbus.registers.sources import NEVER_HELD, family_of
+from bms_modbus.registers.sources import NEVER_HELD, family_of, is_never_stale
 
 # Points of one group go stale together. The first is never stale, so it says why the others are.
 STATUS, LIMITS, SETTINGS = "status", "limits", "settings"
 _GROUPS = {
-    **dict.fromkeys(("gateway", "rating", "latched"), STATUS),
-    **dict.fromkeys(("bank.packs", "bank.fresh_packs", "bank.missing_packs"), STATUS),
     **dict.fromkeys(NEVER_HELD, LIMITS),
     **dict.fromkeys(("event", "alarm", "warning", "shutdown"), "events"),
     "config": SETTINGS,
@@ -53,11 +51,12 @@ class Tag:
         groups = {
             _GROUPS.get(source) or _GROUPS.get(family_of(source), "measurements")
             for source in point.sources
+            if not is_never_stale(source)
         }
         is_input = point.entry.table in (Table.INPUT, Table.DISCRETE)
         return cls(
             **record(point),
-            group=min(groups - {STATUS}, default=STATUS),
+            group=min(groups, default=STATUS),
             mirrored=is_input and register_map.mirror_inputs and point not in register_map.shadowed,
             labels=list(point.entry.coding.labels.items()),
         )
