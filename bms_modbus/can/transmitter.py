@@ -9,10 +9,17 @@ from typing import Any
 
 from bms_modbus.can.adapters import Adapter
 from bms_modbus.can.profile import FRAME_GAP, Packet
+from bms_modbus.link.errors import Fault, LinkError
 
 RETRY_SECONDS = 1.0
+# A second sender counts as gone after this long without a sign of it. Most send every second.
+RIVAL_SECONDS = 10.0
 # More frames than an adapter stores: until so many have gone, it may only be filling up again.
 _PROOF = 40
+_ADAPTER_TAKEN = (
+    "another program, such as a second gateway, has the adapter; stop it, or use another adapter"
+)
+_IDS_TAKEN = "another gateway or battery sends our ids ({}); take one of the two off this bus"
 
 
 class Transmitter:
@@ -28,6 +35,10 @@ class Transmitter:
         self._is_down: bool | None = None
         self._unproven = 0
         self._has_failed_to_send = False
+        # Whether another program has the adapter, or another device sends our ids. Only the bus's
+        # thread sets it, and any thread may read it.
+        self.has_rival = False
+        self._rival_seen_at = -math.inf
         # A daemon, as a vendor's library may never return.
         self._thread = threading.Thread(target=self._run, name="can", daemon=True)
         self._thread.start()
@@ -63,6 +74,8 @@ class Transmitter:
                 if not self._is_down:
                     self._log.error(f"CAN bus down: {error or type(error).__name__}")
                 self._is_down = True
+                is_taken = isinstance(error, LinkError) and error.fault is Fault.PORT_BUSY
+                self._watch_rival(_ADAPTER_TAKEN if is_taken else "")
             if adapter:
                 with contextlib.suppress(Exception):
                     adapter.close()
@@ -85,12 +98,24 @@ class Transmitter:
                 adapter.send(packet)
                 sent += 1
                 time.sleep(FRAME_GAP)
+            contested = ", ".join(f"0x{number:03X}" for number in adapter.end_cycle())
+            self._watch_rival(contested and _IDS_TAKEN.format(contested))
             if sent:
-                adapter.end_cycle()
                 self._unproven = max(self._unproven - sent, 0)
                 if self._is_down is not False and not self._unproven:
                     self._log.info("CAN bus up")
                     self._is_down = False
+
+    def _watch_rival(self, evidence: str) -> None:
+        """`evidence` says what shows a second sender just now. It is empty if nothing does."""
+        now = time.monotonic()
+        if evidence:
+            if not self.has_rival:
+                self._log.error(f"CAN has a second sender: {evidence}")
+            self.has_rival, self._rival_seen_at = True, now
+        elif self.has_rival and now - self._rival_seen_at >= RIVAL_SECONDS:
+            self._log.info("CAN has no second sender any more")
+            self.has_rival = False
 
     def _take(self) -> tuple[Sequence[Packet], float] | None:
         with self._changed:

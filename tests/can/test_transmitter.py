@@ -155,7 +155,7 @@ class Slow:
         self.resumed.wait()
 
     def end_cycle(self):
-        pass
+        return []
 
     close = end_cycle
 
