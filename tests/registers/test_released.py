@@ -11,23 +11,27 @@ from bms_modbus.registers import loader
 from bms_modbus.registers.encoder import Encoder
 from bms_modbus.registers.loader import load_map
 
-RECORD = Path(__file__).with_name("released_points.txt").read_text(encoding="utf-8")
+FIRST, SECOND = (
+    Path(__file__).with_name(name).read_text(encoding="utf-8")
+    for name in ("released_points.txt", "released_points_2.txt")
+)
 DRIVERS = ("tul", "jbd", "jk")
 # These always read as "not implemented", and so had no scale or unit. SunSpec fixes both.
 FILLED = dict.fromkeys(("ss_VMax", "ss_VMin"), (0.1, "V"))
 FILLED |= dict.fromkeys(("ss_AChaMax", "ss_ADisChaMax"), (0.1, "A"))
 
 
-def released(name):
-    for line in RECORD.partition(f"\n[{name}]\n")[2].partition("\n[")[0].splitlines():
-        function, first, text, kind, width, scale, unit, access, *repeats = line.split()
+def released(name, record=FIRST):
+    for line in record.partition(f"\n[{name}]\n")[2].partition("\n[")[0].splitlines():
+        function, first, texts, kind, width, scale, unit, access, *repeats = line.split()
         repeats = [repeat.split(":") for repeat in repeats]
         for numbers in itertools.product(*(range(int(count)) for _, count, _ in repeats)):
             terms = list(zip(numbers, repeats, strict=True))
             address = int(first) + sum(n * int(stride) for n, (_, _, stride) in terms)
-            named = text.format(**{variable: n + 1 for n, (variable, _, _) in terms})
-            meaning = FILLED.get(named, (float(scale), unit))
-            yield int(function), address, named, kind, int(width), *meaning, access
+            names = texts.format(**{variable: n + 1 for n, (variable, _, _) in terms}).split(",")
+            for at, named in zip(itertools.count(address, int(width)), names):
+                meaning = FILLED.get(named, (float(scale), unit))
+                yield int(function), at, named, kind, int(width), *meaning, access
 
 
 def row(point):
@@ -44,6 +48,16 @@ def test_every_released_point_stays_and_every_other_is_marked_as_added(parts):
     points = load_map(parts[-1], *parts[1:2]).points
     record = {point for part in parts for point in released(part)}
     assert {row(point) for point in points if not point.entry.added} == record
+
+
+@pytest.mark.parametrize("top", [(), ("sunspec",), ("float",)])
+@pytest.mark.parametrize("own", [*DRIVERS, "daly", "jkpb", "pace", "pylon", "seplos", "bank"])
+def test_every_point_of_the_second_release_stays_too(own, top):
+    parts = ("common", own, *top)
+    points = load_map(parts[-1], own).points
+    record = {point for part in parts for each in (FIRST, SECOND) for point in released(part, each)}
+    assert record - set(map(row, points)) == set()
+    assert {row(point) for point in points if not point.entry.added} - record == set()
 
 
 GROWN = """
