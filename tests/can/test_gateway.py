@@ -5,8 +5,10 @@ import struct
 
 import pytest
 
+from bms_modbus.drivers import driver_names
 from tests.support import wait_for
 from tests.support.gateway import cli
+from tests.support.soak import NO_GAP
 
 LIMITS = {"chemistry": "nmc", "limits": {"charge_a": 5, "discharge_a": 8}}
 
@@ -89,3 +91,64 @@ def test_an_inverter_profile_refuses_to_start_without_limits(bms, adapter, setti
     done = cli("run", settings([(bms, {})], [adapter.entry("victron")]))
     assert (done.returncode, "victron sends limits, and p1 has none" in done.stderr) == (2, True)
     assert not bms.requests
+
+
+def test_sma_may_recharge_a_pack_after_an_undervoltage(start_bms, start_gateway, adapter, settings):
+    bms = start_bms("jbd")
+    bms.device.trip("cell_undervoltage")
+    start_gateway(settings([(bms, LIMITS)], [adapter.plug_in().entry("sma", period=0.2)]))
+    cycle = adapter.next_cycle(lambda cycle: any(cycle[0x351][2:4]))
+    assert struct.unpack("<2xhh2x", cycle[0x351]) == (50, 0)
+    assert cycle[0x35A].hex(" ") == "aa aa aa 02 9a aa aa 02"
+
+
+def test_a_pylontechs_requests_to_be_charged_reach_the_inverter_through_a_bank(
+    start_bms, start_gateway, adapter, settings, monkeypatch
+):
+    packs = [start_bms("pylon", plugged_in=False) for _ in range(2)]
+    for bms in packs:
+        bms.pack.pinned_temperature = 20
+        for cell in bms.pack.cells[0]:
+            cell.pinned_voltage = 3.3
+    own_limits = packs[1].device._limits
+    monkeypatch.setattr(packs[1].device, "_limits", lambda state: own_limits(state)[:-1] + b"\xe8")
+    own = LIMITS | {"chemistry": "lfp", "options": NO_GAP["pylon"], "stale_after": 2}
+    bank = {"name": "bank", "unit": 100, "batteries": ["p1", "p2"]}
+    can = [adapter.plug_in().entry("pylontech", battery="bank", period=0.2)]
+    start_gateway(settings([(bms.plug_in(), own) for bms in packs], can, banks=[bank]))
+    assert adapter.next_cycle(is_running)[0x35C] == b"\xf8\0"
+    packs[1].unplug()
+    assert adapter.next_cycle(is_stop)[0x35C] == bytes(2)
+
+
+@pytest.mark.parametrize("driver", driver_names())
+def test_every_driver_gives_the_same_sources_for_temperatures_and_cycles(
+    driver, start_bms, serve, write_file
+):
+    names = [*(f"cell_temperature_{it}" for it in ("min", "max", "mean")), "mosfet_temperature"]
+    points = [
+        {"address": 20000 + n, "name": f"own_{n}", "source": f"pack.{name}", "type": "int16"}
+        for n, name in enumerate([*names, "cycles"])
+    ]
+    own = write_file("map.yaml", json.dumps({"include": ["driver"], "input_registers": points}))
+    bms = start_bms(driver)
+    bms.pack.pinned_temperature = 21
+    master = serve(bms, "--map", own).ready()
+    wait_for(lambda: not master.value(6) & 16, "the BMS's variables")
+    *on_cells, mosfet, cycles = master.registers(20000, 5)
+    assert (on_cells, cycles) == ([21] * 3, 12)
+    assert mosfet == {"tul": 27, "jbd": 0x8000, "daly": 0x8000}.get(driver, 21)
+
+
+def test_a_second_gateway_keeps_off_the_adapter_until_the_first_has_stopped(
+    start_bms, start_gateway, adapter, settings
+):
+    can = [adapter.plug_in().entry("display")]
+    first = start_gateway(settings([(start_bms("jbd"), {})], can))
+    wait_for(lambda: first.logged("CAN bus up"))
+    second = start_gateway(settings([(start_bms("jbd"), {})], can))
+    (said, *_) = wait_for(lambda: second.logged("CAN has a second") or second.logged("CAN bus up"))
+    assert "such as a second gateway, has the adapter" in said["event"]
+    assert adapter.commands.count("S4") == 1
+    assert (first.stop(), first.logged("CAN bus down")) == (0, [])
+    wait_for(lambda: second.logged("CAN bus up"))

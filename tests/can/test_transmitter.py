@@ -1,7 +1,9 @@
 """Buses that are absent, unplugged, blocked or unacknowledged."""
 
+import contextlib
 import itertools
 import math
+import termios
 import threading
 import time
 
@@ -142,6 +144,71 @@ def test_only_one_frame_that_can_age_is_left_in_the_kernels_queue(feed, monkeypa
     kernel.acknowledged = True
     feeder.until(lambda: len(feeder.events) == 3)
     assert feeder.events == ["up", "down", "up"]
+
+
+def test_the_kernels_backlog_is_no_second_sender_but_another_local_program_is(feed, monkeypatch):
+    kernel = Kernel()
+    monkeypatch.setattr(can, "Bus", kernel.bus)
+    kernel.queue.append(frame(0x351, is_rx=False))
+    feeder = feed({"profile": "display", "channel": "can0"})
+    feeder.until(lambda: len(kernel.sent) > 12)
+    assert feeder.events == ["up"]
+    kernel.queue.append(frame(0x351, is_rx=False))
+    feeder.until(lambda: feeder.transmitter.has_rival)
+    assert "sends our ids (0x351)" in feeder.log[1]["event"]
+
+
+def frame(number, **fields):
+    return can.Message(arbitration_id=number, is_extended_id=False, data=b"\xff", **fields)
+
+
+def test_a_locked_adapter_is_a_second_sender_until_it_is_free(adapter, feed, monkeypatch):
+    monkeypatch.setattr(transmitter, "RIVAL_SECONDS", 0)
+    first = adapters.open_adapter(CanSettings.model_validate(slcan(adapter.plug_in())))
+    second = feed(slcan(adapter))
+    second.retries(3)
+    assert (second.transmitter.has_rival, adapter.frames) == (True, [])
+    assert second.events == ["down", "CAN has a second sender"]
+    assert "is in use" in second.log[0]["event"]
+    first.close()
+    second.until(lambda: "up" in second.events)
+    assert not second.transmitter.has_rival
+
+
+def test_an_slcan_port_takes_its_settings_and_is_unlocked_after_a_failed_opening(adapter):
+    entry = slcan(adapter.plug_in()) | {"channel": f"{adapter.link}@57600"}
+    # The traceback keeps the port from being closed as garbage.
+    with pytest.raises(can.CanError, match="bitrate") as _failure:
+        adapters.open_adapter(CanSettings.model_validate(entry | {"bitrate": 12345}))
+    with contextlib.closing(adapters.open_adapter(CanSettings.model_validate(entry))):
+        assert termios.tcgetattr(adapter._slave)[5] == termios.B57600
+
+
+def test_our_ids_among_an_slcan_adapters_frames_show_a_second_sender(adapter, feed, monkeypatch):
+    monkeypatch.setattr(transmitter, "RIVAL_SECONDS", 0.2)
+    # An inverter's frame, one of our numbers as an extended id, and a request for one of ours.
+    adapter.reply = harmless = b"z\rt3050\rT000003510\rr3510\r"
+    feeder = feed(slcan(adapter.plug_in()))
+    feeder.until(lambda: len(adapter.frames) > 9)
+    assert (feeder.events, feeder.transmitter.has_rival) == (["up"], False)
+    adapter.reply = b"z\rt3521FF\r"
+    feeder.until(lambda: feeder.transmitter.has_rival)
+    assert "sends our ids (0x352)" in feeder.log[1]["event"]
+    adapter.reply = harmless
+    feeder.until(lambda: not feeder.transmitter.has_rival)
+    assert feeder.events[-1] == "CAN has no second sender any more"
+
+
+@pytest.mark.parametrize("echoes", ["false", "true"])
+def test_any_interface_tells_a_second_sender_from_our_own_frames(feed, tmp_path, echoes):
+    entry = {"profile": "display", "interface": "virtual", "channel": tmp_path.name}
+    with can.Bus(tmp_path.name, "virtual") as other:
+        feeder = feed(entry | {"options": {"receive_own_messages": echoes}})
+        feeder.until(lambda: other.send(frame(0x305)) or other.queue.qsize() > 9)
+        assert (feeder.events, feeder.transmitter.has_rival) == (["up"], False)
+        other.send(frame(0x353))
+        feeder.until(lambda: feeder.transmitter.has_rival)
+    assert "sends our ids (0x353)" in feeder.log[1]["event"]
 
 
 class Slow:

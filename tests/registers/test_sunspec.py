@@ -106,3 +106,32 @@ def test_ratings_come_from_the_bms_and_outlast_an_outage(bms, scan):
     expected |= {"AHRtg": 10, "WHRtg": 520, "V": None}  # 14 cells of 3.7 V, in steps of 10 Wh
     assert {name: read[name] for name in expected} == expected
     assert master.registers(40096, 2) == [0xFFFF, 0xFFFF]
+
+
+def test_a_warning_is_no_fault_in_a_battery_or_a_bank_and_pack_state_stays(
+    start_bms, start_gateway, write_file
+):
+    bms = start_bms("seplos")
+    bms.device.trip("low_capacity")
+    state = "{address: 20000, name: own_state, source: pack.state}"
+    write_file("map.yaml", f"include: [sunspec]\ninput_registers: [{state}]")
+    own = {"map": "map.yaml", "poll_interval": 0.1, "options": NO_GAP["seplos"]}
+    packs = [
+        own | {"name": f"p{unit}", "unit": unit, "driver": "seplos", "port": each.port}
+        for unit, each in enumerate((bms, start_bms("seplos")), 1)
+    ]
+    bank = {"name": "bank", "unit": 100, "batteries": ["p1", "p2"], "map": "map.yaml"}
+    settings = {"batteries": packs, "banks": [bank], "modbus": {"tcp": {"listen": "127.0.0.1:0"}}}
+    gateway = start_gateway(write_file("gateway.yaml", json.dumps(settings)))
+    masters = {unit: gateway.ready(unit) for unit in (1, 2, 100)}
+
+    def states(unit):
+        client = SunSpecModbusClientDeviceTCP(unit, *gateway.address(), timeout=30)
+        client.scan()
+        return values(client.battery[0])["State"], masters[unit].value(20000)
+
+    wait_for(lambda: not any(each.value(6) & 16 for each in masters.values()), "the variables")
+    assert states(1) == states(100) == (3, 2)
+    bms.device.trip("cell_undervoltage")
+    after_polls(masters[1])
+    assert states(1) == states(100) == (99, 2)
