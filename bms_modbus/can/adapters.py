@@ -25,7 +25,7 @@ _PATIENCE = 0.25
 _MOST_RECEIVED = 2000
 _OPENING_COMMANDS = 5
 _ID_MASKS = {False: 0x7FF, True: 0x1FFFFFFF}  # by whether the id is extended
-_SLCAN_BAUD = 115200
+_SLCAN_BAUD = 115200  # only until python-can sets the one in the settings
 # The start of a received data frame, with an id of 11 or of 29 bits.
 _SLCAN_FRAME = re.compile(rb"t([0-9A-Fa-f]{3})|[Tx]([0-9A-Fa-f]{8})")
 _LONGEST_SLCAN_LINE = 160
