@@ -58,8 +58,8 @@ class Handler:
                 return bytes((function, len(data))) + data
             if function in requests.WRITE_FUNCTIONS:
                 return self._write(unit, unit_id, pdu, client, arrival or Arrival.now())
-            if function == requests.AWAIT_WRITE and client.acknowledged:
-                _, outcome = client.acknowledged.popitem()
+            if function == requests.AWAIT_WRITE:
+                outcome = _take_last_acknowledged(client, unit)
                 return asyncio.create_task(_await_write(outcome, unit_id, pdu, client))
             if function == 43:
                 return requests.identify(pdu, _identity(unit))
@@ -79,7 +79,7 @@ class Handler:
         if request.then_read:  # a read that is bound to fail must stop the write
             unit.image().read(3, *request.then_read)
         # Else a master that repeats a write until it is no longer told 05 would never hear of it.
-        earlier = client.acknowledged.pop((unit_id, pdu), None)
+        earlier = client.acknowledged.pop((unit.id, pdu), None)
         if earlier and earlier.done() and (failure := earlier.result()):
             raise failure
         outcome = unit.write(replace(request.write, arrival=arrival))
@@ -92,7 +92,7 @@ class Handler:
                 data = unit.image().read(3, *request.then_read)
             except RefusalError as refusal:
                 if isinstance(refusal, AcknowledgedError):
-                    _remember(client, (unit_id, pdu), refusal.outcome)
+                    _remember(client, (unit.id, pdu), refusal.outcome)
                 return refuse(unit_id, pdu, client, refusal)
             return bytes((pdu[0], len(data))) + data
 
@@ -106,6 +106,14 @@ def _remember(client: Client, request: tuple[int, bytes], outcome: Ending) -> No
 
     client.acknowledged[request] = outcome
     outcome.add_done_callback(lambda _: outcome.get_loop().call_later(_FAILURE_KEPT, forget))
+
+
+def _take_last_acknowledged(client: Client, unit: Unit) -> Ending:
+    for unit_id, pdu in reversed(client.acknowledged):
+        if unit_id == unit.id:
+            return client.acknowledged.pop((unit_id, pdu))
+    reason = f"this client has no acknowledged write to unit {unit.id} to wait for"
+    raise RefusalError(Code.ILLEGAL_FUNCTION, reason)
 
 
 async def _await_write(outcome: Ending, unit_id: int, pdu: bytes, client: Client) -> bytes:

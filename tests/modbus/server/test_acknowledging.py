@@ -1,5 +1,6 @@
 """With `acknowledge_after`, a slow write is answered with 05 and goes on."""
 
+import json
 import subprocess
 
 import pytest
@@ -61,6 +62,38 @@ def test_a_repeat_that_follows_another_write_is_a_new_one(bms, serve):
     assert first.ask(b"\x41") == b"\x41"
     assert (bms.device.config["v-cell-ov"], len(bms.received("update"))) == (4.1, 3)
     assert code_of(first.ask, b"\x41") == 1
+
+
+def test_function_65_answers_for_the_unit_that_it_is_sent_to(start_bms, start_gateway, write_file):
+    refusing, accepting, untouched = packs = [start_bms() for _ in range(3)]
+    patient = {"timeout": 30, "stale_after": 100, "acknowledge_after": 0.05}
+    listed = [{"unit": unit, "port": bms.port, **patient} for unit, bms in enumerate(packs, 1)]
+    settings = {"batteries": listed, "modbus": {"tcp": {"listen": 0}}}
+    gateway = start_gateway(write_file("site.yaml", json.dumps(settings)))
+    master, *_ = [gateway.ready(unit) for unit in (1, 2, 3)]
+    refuse(refusing, b'"v":4.1')
+    gates = [Gate(refusing), Gate(accepting)]
+    for master.unit in (1, 2):
+        assert code_of(master.write, 2005, 4100) == 5
+    for gate in gates:
+        gate.open()
+    results = {}
+    for master.unit in (1, 3, 2):
+        results[master.unit] = code_of(master.ask, b"\x41")
+    assert results == {1: 4, 2: 0, 3: 1}
+    assert [bms.device.config["v-cell-ov"] for bms in packs] == [4.2, 4.1, 4.2]
+    assert not untouched.received("update")
+
+
+def test_the_only_battery_has_one_result_under_each_of_its_unit_ids(bms, serve):
+    master = serve(bms, *FLAGS).ready()
+    refuse(bms, b'"v":4.1')
+    gate = Gate(bms)
+    master.unit = 255
+    assert code_of(master.write, 2005, 4100) == 5
+    gate.open()
+    master.unit = 1
+    assert code_of(master.ask, b"\x41") == 4
 
 
 @pytest.mark.parametrize(("refused", "exit_code", "held"), [(b"4.1", 1, 3.6), (b"3.6", 0, 4.1)])
