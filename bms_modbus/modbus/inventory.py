@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -36,8 +37,9 @@ class Inventory:
 
     def device(self) -> Device:
         """Without its tags, of which a bank has too many for one turn of the event loop."""
-        self._look()
         unit = self.unit
+        unit.expire(time.monotonic())
+        self._look()
         batteries = [each for each in unit.members or [unit] if isinstance(each, Battery)]
         sources = self._sources() if self._layout else set()
         slowest = max(battery.settings.kind.write_takes for battery in batteries)

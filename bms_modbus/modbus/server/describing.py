@@ -35,15 +35,19 @@ class _Document:
     """Made as its pages are asked for, so that no request holds up the other masters."""
 
     def __init__(self, pieces: Iterator[bytes]) -> None:
-        self.good_until = 0.0
+        self._made_at = time.monotonic()
         self._pieces, self._data, self._cost = pieces, bytearray(), 0.0
+
+    @property
+    def is_outdated(self) -> bool:
+        """Its age counts from the first page, because its values were taken then."""
+        lifetime = min(_KEPT_FOR_TIMES_ITS_COST * self._cost, _KEPT_AT_MOST)
+        return time.monotonic() - self._made_at >= lifetime
 
     def page(self, number: int) -> bytes:
         began, end = time.thread_time(), (number + 1) * PAGE
         while len(self._data) < end and (piece := next(self._pieces, None)):
             self._data += piece
-            kept = _KEPT_FOR_TIMES_ITS_COST * (self._cost + time.thread_time() - began)
-            self.good_until = time.monotonic() + min(kept, _KEPT_AT_MOST)
         self._cost += time.thread_time() - began
         return bytes(self._data[end - PAGE : end])
 
@@ -63,7 +67,7 @@ class Describer:
         elif unit_id is None:
             raise RefusalError(Code.UNKNOWN_UNIT, "no battery has that unit id")
         document = self._documents.get((unit_id, topic))
-        if not document or (page == 0 and time.monotonic() >= document.good_until):
+        if not document or (page == 0 and document.is_outdated):
             document = self._documents[unit_id, topic] = _Document(self._pieces(unit_id, topic))
         data = document.page(page)
         return bytes((DESCRIBE, len(data))) + data
