@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,7 +16,7 @@ from bms_modbus.history.summaries import table as summaries
 _LOCK_PATIENCE = 1.0
 _PRUNED_AT_ONCE = 2000  # rows of each table, so that a transaction needs little free space
 _WAL_KEPT = 1024 * 1024
-_ONE_MEASUREMENT_MS = 6 * 3600 * 1000
+_ONE_MEASUREMENT_SECONDS = 6 * 3600
 _UNSEEN = "found so after a gap; it may have changed earlier"
 
 
@@ -24,6 +25,8 @@ class Store:
         """`unrecorded`: for how many seconds the gateway has run without writing to it."""
         path.parent.mkdir(parents=True, exist_ok=True)
         self._path = path
+        # By battery: when this run first stored its latest measurement, on the monotonic clock.
+        self._measured_at: dict[str, float] = {}
         self._database = sqlite3.connect(path, timeout=_LOCK_PATIENCE, isolation_level=None)
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self._database.close)
@@ -121,16 +124,24 @@ class Store:
         )
 
     def _add_capacity(self, new: Capacity) -> None:
-        """A measurement improves while its rest goes on, and comes again after each restart."""
+        """A measurement improves while its rest goes on, and comes again after each restart.
+
+        Only a row of this run can be improved on. Dates alone cannot tell which row that is,
+        because a computer without a clock starts at the same date after every boot.
+        """
         last = self._database.execute(
             "SELECT id, time_ms, ah FROM capacities WHERE battery = ? ORDER BY id DESC LIMIT 1",
             (printable(new.battery),),
         ).fetchone()
         if last and last[2] == new.ah:
             return
-        if last and 0 <= new.time_ms - last[1] < _ONE_MEASUREMENT_MS:
+        now = time.monotonic()
+        is_recent = now - self._measured_at.get(new.battery, -math.inf) < _ONE_MEASUREMENT_SECONDS
+        if last and is_recent and 0 <= (new.time_ms - last[1]) / 1000 < _ONE_MEASUREMENT_SECONDS:
             self._database.execute("DELETE FROM capacities WHERE id = ?", (last[0],))
             new = new._replace(time_ms=last[1])
+        else:
+            self._measured_at[new.battery] = now
         self._insert("capacities", new)
 
     def _with_last_ending(self, event: Event) -> Event:

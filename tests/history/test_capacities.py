@@ -1,11 +1,12 @@
 import contextlib
 import sqlite3
+import time
 
 import pytest
 
 from bms_modbus.history import schema
 from bms_modbus.history.journal import Journal
-from bms_modbus.history.records import Capacity
+from bms_modbus.history.records import Capacity, ConfigWrite, Event
 from bms_modbus.history.store import Store
 from bms_modbus.history.tracker import Tracker, WallClock
 from bms_modbus.registers.values import values_of
@@ -48,6 +49,31 @@ def test_a_refined_or_repeated_capacity_is_one_measurement(path):
         "2026-03-01T12:00:00.000Z,rack,95.000,4.000,100.000,95.0\n"
         "2026-03-05T16:00:00.000Z,rack,94.000,4.000,100.000,94.0\n"
     )
+
+
+def test_no_row_replaces_that_of_an_earlier_boot_with_the_same_date(path):
+    """A computer without a clock starts in 1970 each time."""
+    for ah, volts in [(96, 3.0), (90, 3.1), (84, 3.2)]:
+        notes = [
+            Capacity(HOUR, "rack", ah, 4.0, 100.0),
+            Event(HOUR, "rack", "link", "", "online"),
+            ConfigWrite(HOUR, "rack", "plc", "v-cell-uv", 2.9, volts, "confirmed", ""),
+        ]
+        with contextlib.closing(Store(path)) as store:
+            store.write(notes, [sample(HOUR, cells=((volts, 3.3), (3.3, 3.3, 3.3)))])
+            store.summarise(rest=lambda seconds: None)
+    assert [float(row["capacity_ah"]) for row in rows(path, kind="capacities")] == [96, 90, 84]
+    assert [len(rows(path, kind=kind)) for kind in ("pack", "events", "writes")] == [3, 3, 3]
+    assert [float(row["voltage_v"]) for row in rows(path, below="3.15V")] == [3.0, 3.1]
+
+
+def test_a_clock_that_was_set_back_does_not_make_two_measurements_one(path, monkeypatch):
+    with contextlib.closing(Store(path)) as store:
+        store.write([measured(0, 96)], ())
+        next_week = time.monotonic() + 7 * 86400
+        monkeypatch.setattr(time, "monotonic", lambda: next_week)
+        store.write([measured(1, 90)], ())
+    assert [float(row["capacity_ah"]) for row in rows(path, kind="capacities")] == [96, 90]
 
 
 def test_capacities_outlast_the_retention(path):
