@@ -11,13 +11,24 @@ from bms_modbus.registers.tags.units import scaled_unit
 from bms_modbus.registers.writing import checked_value
 
 
+def parse_typed(point: Point, text: str) -> Value:
+    """What a person typed for a point. Raises ValueError.
+
+    A number is a switch if it has no unit and its limits are 0 and 1. A read-only number has no
+    limits to go by, but its value is only ever compared.
+    """
+    entry = point.entry
+    is_two_state = (entry.minimum, entry.maximum) == (0, 1) or not entry.writable
+    return parse_value(entry.coding, text, may_be_switch=is_two_state and not entry.unit)
+
+
 def encode_for_write(point: Point, text: str) -> bytes:
     """Refuses what the map forbids, and what its registers would round or cut."""
     entry, coding = point.entry, point.entry.coding
     if not entry.writable:
         raise InputError(f"{point.name} is read-only")
     try:
-        value = parse_value(coding, text)
+        value = parse_typed(point, text)
         low, high = entry.minimum, entry.maximum
         if not coding.holds(value):
             limits = "" if low is None else f"; it takes {low} to {high} {entry.unit}".rstrip()

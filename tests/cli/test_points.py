@@ -81,6 +81,15 @@ def test_write_checks_every_assignment_before_it_sends_one(gateway, bms):
     assert not bms.received("update")
 
 
+@pytest.mark.parametrize(("key", "word"), [("i-out-max", "on"), ("c-cell-ut", "off")])
+def test_a_word_for_switches_sets_no_trip(gateway, bms, write_file, key, word):
+    backup = write_file("backup.yaml", f"format: 1\ndriver: tul\nsettings:\n  {key}: {word}")
+    for arguments in [("write", f"{key}={word}"), ("config", "import", backup, "--yes")]:
+        done = gateway.cli(*arguments)
+        assert (done.returncode, f"'{word}' is only for switches" in done.stderr) == (2, True)
+    assert not bms.received("update")
+
+
 def test_a_refusal_is_put_into_words(gateway):
     done = gateway.cli("write", "t-meas=300", "n-cells=3")
     assert (done.returncode, done.stdout) == (1, "")

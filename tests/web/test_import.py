@@ -53,3 +53,13 @@ def test_a_bad_file_writes_nothing_and_a_failed_change_holds_back_what_depends_o
     bms.unplug()
     wait_for(lambda: "offline" in get(gateway, "/api/backup?unit=1&battery=rack").text)
     assert post(gateway, IMPORT, text, session).status == 503
+
+
+def test_a_word_for_switches_sets_no_trip_from_a_field_or_a_file(bms, serve_editable):
+    gateway = serve_editable(bms)
+    session = post(gateway, "/api/unlock", PASSWORD).json()["session"]
+    typed = post(gateway, "/api/write?unit=1&battery=rack&point=i_out_max", "on", session)
+    imported = post(gateway, IMPORT, "format: 1\ndriver: tul\nsettings: {i-out-max: on}", session)
+    for answer in (typed, imported):
+        assert "is only for switches; write a number" in answer.text
+    assert not bms.received("update")

@@ -8,9 +8,8 @@ from bms_modbus.battery.snapshot import Value
 from bms_modbus.errors import InputError, did_you_mean, printable, quoted
 from bms_modbus.registers.backups.backup import Backup
 from bms_modbus.registers.backups.held import Held, is_power_switch
-from bms_modbus.registers.expansion import parse_value
 from bms_modbus.registers.points import Point
-from bms_modbus.registers.typed_values import encode_for_write, value_in_words
+from bms_modbus.registers.typed_values import encode_for_write, parse_typed, value_in_words
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ def _change(word: str, text: object, held: Held) -> Change:
     if not isinstance(text, str):
         raise ValueError("it needs one value after the colon; give one, or delete the line")
     try:
-        new = parse_value(point.entry.coding, text)
+        new = parse_typed(point, text)
     except ValueError:
         if labels := ", ".join(point.entry.coding.labels.values()):
             raise ValueError(f"{quoted(text)} is unknown; write one of {labels}") from None

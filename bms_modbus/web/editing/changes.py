@@ -10,11 +10,10 @@ from bms_modbus.battery.snapshot import Value
 from bms_modbus.errors import InputError
 from bms_modbus.gateway.unit import Unit
 from bms_modbus.modbus.inventory import Inventory
-from bms_modbus.registers.expansion import parse_value
 from bms_modbus.registers.points import Point
 from bms_modbus.registers.refusal import Code, RefusalError
 from bms_modbus.registers.tags.units import scaled_unit
-from bms_modbus.registers.typed_values import encode_for_write
+from bms_modbus.registers.typed_values import encode_for_write, parse_typed
 from bms_modbus.registers.writing import AcknowledgedError, Write
 
 
@@ -38,7 +37,7 @@ async def write_typed(unit: Unit, point: Point, text: str, client: str) -> None:
     """Raises InputError with the cause, unless the BMS then holds the value."""
     coding, value = point.entry.coding, None
     with contextlib.suppress(ValueError):
-        value = parse_value(coding, text)
+        value = parse_typed(point, text)
     # All that a write can carry takes the write path, which logs what it refuses.
     if value is None or coding.decode(coding.encode(value)) != value:
         value = coding.decode(encode_for_write(point, text))
