@@ -31,6 +31,13 @@ def configure_logging(level: LogLevel, log_format: LogFormat) -> None:
     )
 
 
+def dropped_lines_warning(count: int) -> str:
+    """The line that stands where others are missing. It is shown at every log level."""
+    renderer = structlog.wrap_logger(structlog.ReturnLogger(), wrapper_class=structlog.BoundLogger)
+    line = renderer.warning("log lines were dropped, as standard error took no more", lines=count)
+    return f"{line}\n"
+
+
 class _Stderr:
     """A log that cannot be written, on a full disk say, must not stop the service."""
 

@@ -11,14 +11,16 @@ import structlog
 
 from bms_modbus.errors import UserError
 from bms_modbus.service.app import Gateway
-from bms_modbus.service.logs import configure_logging
+from bms_modbus.service.logs import configure_logging, dropped_lines_warning
 from bms_modbus.service.setup import Setup
+from bms_modbus.streams import queue_standard_streams
 
 log = structlog.get_logger()
 
 
 def run_gateway(setup: Setup, on_ready: Callable[[Gateway], None] = lambda gateway: None) -> None:
     configure_logging(setup.settings.log_level, setup.settings.log_format)
+    queue_standard_streams(dropped_lines_warning)
     for hint in setup.hints():
         log.warning(hint)
     _allow_many_files()

@@ -15,6 +15,7 @@ from bms_modbus.history.journal import Journal
 from bms_modbus.modbus.server.clients import Clients
 from bms_modbus.registers.sources import NEVER_HELD
 from bms_modbus.registers.values import Values
+from bms_modbus.streams import dropped_log_lines
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SAMPLES_IN_A_PIECE = 100
@@ -27,6 +28,7 @@ _Sample: TypeAlias = tuple[dict[str, str], float]
 _GATEWAY = {
     "bms_gateway_info": "Always 1; the label has the version",
     "bms_modbus_clients": "Modbus clients that are connected",
+    "bms_log_dropped_lines_total": "Log lines lost while standard error could not be written",
     "bms_history_up": "Whether the history is being recorded",
     "bms_history_dropped_records_total": "Records lost while the history could not be written",
 }
@@ -133,6 +135,7 @@ def exposition(
     own: dict[str, list[_Sample]] = {
         "bms_gateway_info": [({"version": __version__}, 1)],
         "bms_modbus_clients": [({}, len(clients.connected))],
+        "bms_log_dropped_lines_total": [({}, dropped_log_lines())],
     }
     if journal:
         own["bms_history_up"] = [({}, not journal.problem)]
