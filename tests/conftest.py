@@ -113,11 +113,12 @@ def start_gateway(start_bms):
 
 @pytest.fixture
 def serve(start_gateway):
-    """A gateway for one simulated BMS, on a free port and polling briskly. Later flags win."""
+    """A gateway for one simulated BMS, on a free port and polling briskly. Given flags win."""
 
     def start(bms, *flags, **options):
-        usual = ["--driver", bms.driver, "--listen", "127.0.0.1:0", "--poll-interval", "0.05"]
-        return start_gateway("--port", bms.port, *usual, *flags, **options)
+        usual = {"--driver": bms.driver, "--listen": "127.0.0.1:0", "--poll-interval": "0.05"}
+        unchanged = itertools.chain(*(pair for pair in usual.items() if pair[0] not in flags))
+        return start_gateway("--port", bms.port, *unchanged, *flags, **options)
 
     return start
 

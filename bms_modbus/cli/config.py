@@ -24,10 +24,10 @@ def export_settings(
 ) -> None:
     """Save every setting that the map shows, or nothing if any is stale."""
     from bms_modbus.commissioning.backups.bms_settings import check_map_is_whole, read_held
-    from bms_modbus.commissioning.connecting import connected_to_settings
+    from bms_modbus.commissioning.connecting import connected
     from bms_modbus.registers.backups import backup
 
-    with connected_to_settings(target) as (remote, register_map):
+    with connected(target, to_settings=True) as (remote, register_map):
         check_map_is_whole(remote, register_map)
         held = read_held(remote, register_map)
         text = backup.as_text(remote.driver(), held)
@@ -59,12 +59,12 @@ def import_settings(
     """Check a file, show how it differs from the BMS, ask, and write what differs."""
     from bms_modbus.commissioning.backups import restore
     from bms_modbus.commissioning.backups.bms_settings import read_held
-    from bms_modbus.commissioning.connecting import connected_to_settings
+    from bms_modbus.commissioning.connecting import connected
     from bms_modbus.registers.backups import backup
     from bms_modbus.registers.backups.comparison import Plan, compare
 
     wanted = backup.load(file)
-    with connected_to_settings(target) as (remote, register_map):
+    with connected(target, to_settings=True) as (remote, register_map):
         wanted.check_driver(remote.driver())
 
         def differences() -> Plan:

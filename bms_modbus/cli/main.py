@@ -23,6 +23,7 @@ from bms_modbus.cli import (
     simulate,
     tags,
 )
+from bms_modbus.cli.options import StrictCommand
 from bms_modbus.errors import UserError, printable
 
 app = typer.Typer(
@@ -49,8 +50,12 @@ for command in (
     report.report,
 ):
     app.command()(command)
-app.add_typer(config.app, name="config")
-app.add_typer(history.app, name="history")
+_GROUPS = {"config": config.app, "history": history.app}
+for name, group in _GROUPS.items():
+    app.add_typer(group, name=name)
+for group in (app, *_GROUPS.values()):
+    for registered in group.registered_commands:
+        registered.cls = StrictCommand
 
 
 def _show_version(asked: bool) -> None:

@@ -81,6 +81,8 @@ def simulate(
     from bms_modbus.drivers.simulation.simulator import Simulator
     from bms_modbus.link.opening import LOWEST_BAUD
 
+    _refuse_repeated_keys("--set", setting or [])
+    _refuse_repeated_keys("--fault", fault or [])
     if replay:
         kind, devices = _replayed(replay, context)
     else:
@@ -183,6 +185,13 @@ def _number(flag: str, text: str | None, lowest: float, highest: float) -> float
     if number is not None and not lowest <= number <= highest:
         raise InputError(f"{flag}: use {lowest} to {highest}, not {number}")
     return number
+
+
+def _refuse_repeated_keys(flag: str, assignments: list[str]) -> None:
+    keys = [assignment.partition("=")[0] for assignment in assignments]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"{flag} is given {keys.count(key)} times for {key}; keep one")
 
 
 def _rates(text: str) -> list[tuple[str, float]]:

@@ -1,15 +1,17 @@
 """Reaching a running gateway, with a map that fits it."""
 
 import contextlib
+import functools
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bms_modbus.commissioning.target import Target
 from bms_modbus.drivers import driver_names
-from bms_modbus.errors import UserError, quoted
-from bms_modbus.gateway.banks.settings import BANK
+from bms_modbus.errors import UserError, printable, quoted
+from bms_modbus.gateway.banks.settings import BANK, BankSettings
+from bms_modbus.gateway.settings import BatterySettings
 from bms_modbus.modbus.client import RefusedError, Remote
 from bms_modbus.registers.loader import load_map
 from bms_modbus.registers.points import Point, RegisterMap
@@ -24,46 +26,91 @@ _TURNS_ON_A_BUS = 285.0
 _RECHECK = 0.25
 
 
+@dataclass(frozen=True)
+class Reached:
+    """A battery or a bank of a running gateway, with a map that fits it."""
+
+    remote: Remote
+    register_map: RegisterMap
+    name: str  # for its results; empty if the command concerns no other battery
+
+    def named(self, text: str) -> str:
+        return f"{printable(self.name)}: {text}" if self.name else text
+
+
 @contextlib.contextmanager
-def connected(target: Target) -> Iterator[tuple[Remote, RegisterMap]]:
+def naming(battery: str) -> Iterator[None]:
+    """Puts the battery's name, unless that is empty, before the message of a failure."""
+    try:
+        yield
+    except UserError as error:
+        if battery:
+            error.args = (f"{battery}: {error}",)
+        raise
+
+
+@contextlib.contextmanager
+def connected_to_each(
+    targets: Sequence[Target], *, to_settings: bool = False
+) -> Iterator[list[Reached]]:
+    """The targets differ only in their battery, so they share one connection.
+
+    With `to_settings`, what is writable, and within which limits, is as the gateway says.
+    """
+    owns = [target.in_settings(target.site) if target.site else None for target in targets]
+    load, reached = functools.cache(load_map), []
+    with Remote(targets[0].route, 1 if targets[0].unit is None else targets[0].unit) as gateway:
+        for target, own in zip(targets, owns, strict=True):
+            unit = own.unit if own else gateway.unit
+            if not own and target.battery is not None:
+                unit = target.choose(gateway.units(), "the gateway")
+            remote, name = gateway.for_unit(unit), str(target.battery) if len(targets) > 1 else ""
+            with naming(name):
+                register_map = _fitting_map(remote, target, own, load)
+                if to_settings:
+                    register_map = _with_served_rules(remote, target, register_map)
+            reached.append(Reached(remote, register_map, name))
+        yield reached
+
+
+@contextlib.contextmanager
+def connected(target: Target, *, to_settings: bool = False) -> Iterator[tuple[Remote, RegisterMap]]:
+    """Like `connected_to_each`, for one battery."""
+    with connected_to_each([target], to_settings=to_settings) as (only,):
+        yield only.remote, only.register_map
+
+
+def _fitting_map(
+    remote: Remote,
+    target: Target,
+    own: BatterySettings | BankSettings | None,
+    load: Callable[[str, str, Path], RegisterMap],
+) -> RegisterMap:
     """The gateway names its driver: with another driver's map, a write would hit another limit."""
-    own = target.in_settings(target.site) if target.site else None
-    with Remote(target.route, 1 if target.unit is None else target.unit) as remote:
-        if own:
-            remote.unit = own.unit
-        elif target.battery is not None:
-            remote.unit = target.choose(remote.units(), "the gateway")
-        driver = remote.driver()
-        if driver not in (*driver_names(), BANK):
-            raise UserError(
-                f"{remote.address} is no bms-modbus gateway, or a newer one; check --connect"
-            )
-        name, folder = target.map_name, Path()
-        if own and target.settings:
-            found = (remote.name(), driver)
-            # The device identification is in ASCII.
-            if found != (
-                own.label.encode("ascii", "replace").decode(),
-                getattr(own, "driver", BANK),
-            ):
-                raise other_settings(target, own.unit, f"is {quoted(found[0])}, a {driver}")
-            if not name:
-                name, folder = own.map, target.settings.parent
-        register_map = load_map(name or driver, driver, folder)
-        _check_constants(remote, register_map, driver)
-        yield remote, register_map
+    driver = remote.driver()
+    if driver not in (*driver_names(), BANK):
+        raise UserError(
+            f"{remote.address} is no bms-modbus gateway, or a newer one; check --connect"
+        )
+    name, folder = target.map_name, Path()
+    if own and target.settings:
+        found = (remote.name(), driver)
+        # The device identification is in ASCII.
+        if found != (own.label.encode("ascii", "replace").decode(), getattr(own, "driver", BANK)):
+            raise other_settings(target, own.unit, f"is {quoted(found[0])}, a {driver}")
+        if not name:
+            name, folder = own.map, target.settings.parent
+    register_map = load(name or driver, driver, folder)
+    _check_constants(remote, register_map, driver)
+    return register_map
 
 
-@contextlib.contextmanager
-def connected_to_settings(target: Target) -> Iterator[tuple[Remote, RegisterMap]]:
-    """Like `connected`. What is writable, and within which limits, is as the gateway says."""
-    with connected(target) as (remote, register_map):
-        is_trusted = bool(target.settings or target.map_name)
-        if remote.settings is None and is_trusted:
-            yield remote, register_map
-        else:
-            points = (_as_served(point, register_map, remote) for point in register_map.points)
-            yield remote, replace(register_map, points=tuple(points))
+def _with_served_rules(remote: Remote, target: Target, register_map: RegisterMap) -> RegisterMap:
+    is_trusted = bool(target.settings or target.map_name)
+    if remote.settings is None and is_trusted:
+        return register_map
+    points = (_as_served(point, register_map, remote) for point in register_map.points)
+    return replace(register_map, points=tuple(points))
 
 
 def devices(target: Target, on_wait: Callable[[], object] = lambda: None) -> list[Device]:

@@ -1,13 +1,15 @@
 """Choosing a gateway's points, and putting their values into words."""
 
 import fnmatch
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from bms_modbus.battery.snapshot import Value
+from bms_modbus.commissioning.connecting import Reached
 from bms_modbus.commissioning.point_numbers import find_point
-from bms_modbus.errors import InputError, printable, quoted
-from bms_modbus.modbus.client import RefusedError, Remote
+from bms_modbus.errors import InputError, UserError, printable, quoted
+from bms_modbus.modbus.client import RefusedError
 from bms_modbus.registers.points import Point, RegisterMap
 from bms_modbus.registers.refusal import Code
 from bms_modbus.registers.sources import family_of
@@ -22,6 +24,7 @@ _BRIEF_SOURCES = ("gateway.link", "gateway.link_fault", "gateway.data_age")
 
 @dataclass(frozen=True)
 class Shown:
+    battery: Reached
     values: dict[Point, Found]
     failure: str  # empty if all that was asked for was served
 
@@ -32,7 +35,8 @@ class Shown:
 class Selection:
     """A point asked for by name is always shown; the others only where they have a value."""
 
-    def __init__(self, register_map: RegisterMap, words: Sequence[str], *, brief: bool) -> None:
+    def __init__(self, battery: Reached, words: Sequence[str], *, brief: bool) -> None:
+        self._battery, register_map = battery, battery.register_map
         self._named: set[Point] = set()
         self._points: list[Point] = []
         for word in words:
@@ -46,8 +50,15 @@ class Selection:
             self._points = (brief and list(filter(_is_brief, everything))) or everything
         self._canary = list(register_map.by_source.get("pack.cells", ())[:1])
 
-    def read(self, remote: Remote) -> Shown:
-        points, failure = self._points, ""
+    def read_or_explain(self) -> Shown:
+        """Outlasts a restart of the gateway, and shows no old value meanwhile."""
+        try:
+            return self.read()
+        except UserError as error:
+            return Shown(self._battery, {}, str(error))
+
+    def read(self) -> Shown:
+        remote, points, failure = self._battery.remote, self._points, ""
         # With the whole BMS stale, finding that out for thousands of points would take seconds.
         for found in remote.read(self._canary if len(points) > len(self._named) else ()).values():
             if isinstance(found, RefusedError) and found.code == Code.NO_RESPONSE:
@@ -56,7 +67,7 @@ class Selection:
         values = remote.read(points)
         shown = {p: values[p] for p in points if p in self._named or values[p] not in (None, "")}
         refusals = (f"{p.name}: {v}" for p, v in shown.items() if isinstance(v, RefusedError))
-        return Shown(shown, failure or next(refusals, ""))
+        return Shown(self._battery, shown, failure or next(refusals, ""))
 
 
 def _matching(register_map: RegisterMap, pattern: str) -> list[Point]:
@@ -84,7 +95,27 @@ def in_words(point: Point, value: Found) -> str:
     return value_in_words(point, value)
 
 
-def as_lines(shown: Shown) -> Iterator[str]:
-    width = max((len(point.name) for point in shown.values), default=0)
-    for point, value in shown.values.items():
-        yield f"{printable(point.name):{width}}  {in_words(point, value)}"
+def as_rows(results: Sequence[Shown]) -> list[tuple[str, str, bool]]:
+    """Each point's name, its value in words, and whether the gateway refused to give it."""
+    return [
+        (shown.battery.named(printable(p.name)), in_words(p, v), isinstance(v, RefusedError))
+        for shown in results
+        for p, v in shown.values.items()
+    ]
+
+
+def as_lines(results: Sequence[Shown]) -> Iterator[str]:
+    rows = as_rows(results)
+    width = max((len(name) for name, _, _ in rows), default=0)
+    for name, text, _ in rows:
+        yield f"{name:{width}}  {text}"
+
+
+def as_json_text(results: Sequence[Shown]) -> str:
+    """One object of values by name. Several batteries each get one, under their own name."""
+    by_battery = {shown.battery.name: shown.plain() for shown in results}
+    return json.dumps(by_battery if len(results) > 1 else results[0].plain())
+
+
+def failures(results: Sequence[Shown]) -> list[str]:
+    return [shown.battery.named(printable(shown.failure)) for shown in results if shown.failure]

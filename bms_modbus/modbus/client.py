@@ -1,5 +1,6 @@
 """A running gateway's points by name and in real units, through pymodbus's client."""
 
+import copy
 import json
 import logging
 import zlib
@@ -57,6 +58,13 @@ class Remote:
 
     def __exit__(self, *exception: object) -> None:
         self._client.close()
+
+    def for_unit(self, unit: int) -> Self:
+        """Another unit of the same gateway, over the same connection."""
+        other = copy.copy(self)
+        other.unit = unit
+        vars(other).pop("settings", None)
+        return other
 
     def driver(self) -> str:
         """From the device identification, where it is the model name."""

@@ -24,8 +24,8 @@ def serve_web(serve, tmp_path):
     """A gateway with the page and a history, once its data is valid."""
 
     def start(bms, *flags, **options):
-        extras = ("--web", "127.0.0.1:0", "--history", tmp_path / "history.db")
-        gateway = serve(bms, *extras, *flags, **options)
+        web = () if "--web" in flags else ("--web", "127.0.0.1:0")
+        gateway = serve(bms, *web, "--history", tmp_path / "history.db", *flags, **options)
         gateway.ready()
         return gateway
 
