@@ -6,6 +6,7 @@ and CAN. So each stream gets a bounded queue, and a thread that does the waiting
 
 import atexit
 import io
+import select
 import sys
 import threading
 import time
@@ -16,6 +17,8 @@ from typing import Any, TextIO
 _MOST_WAITING = 5000  # writes, each of which is usually one line
 _EXIT_PATIENCE = 2.0  # seconds; after that, the process ends without its last lines
 _RETRY_PAUSE = 0.05
+# A pipe takes so many bytes in one piece, so that another writer cannot split a line.
+_WRITTEN_WHOLE: int = getattr(select, "PIPE_BUF", 512)
 
 
 class QueuedOutput(io.RawIOBase):
@@ -54,13 +57,14 @@ class QueuedOutput(io.RawIOBase):
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._waiting)
-                lines, dropped = b"".join(self._waiting), self.dropped_lines
-                self._waiting.clear()
+                lines, dropped = self._waiting.popleft(), self.dropped_lines
+                while self._waiting and len(lines) + len(self._waiting[0]) <= _WRITTEN_WHOLE:
+                    lines += self._waiting.popleft()
                 self._is_writing = True
-            if dropped > reported and not self._send(
-                self._describe_loss(dropped - reported).encode()
-            ):
-                reported = dropped
+            if dropped > reported:
+                warning = self._describe_loss(dropped - reported)
+                if not self._send(warning.encode()):
+                    reported = dropped
             unsent = self._send(lines)
             with self._changed:
                 self.dropped_lines += unsent.count(b"\n")
