@@ -11,7 +11,7 @@ from bms_modbus.estimate.estimator import DEFAULT_IDLE_CURRENT, Estimator
 from bms_modbus.estimate.memory import Memory, Totals
 from bms_modbus.estimate.odometer import Odometer, each
 from bms_modbus.estimate.settings import EstimateSettings
-from bms_modbus.estimate.state_file import StateFile
+from bms_modbus.estimate.state_file import EstimatesFile
 
 # Saves come soon after a start, so that a short run leaves something behind, and then ever more
 # seldom, to spare an SD card.
@@ -32,7 +32,7 @@ class Estimates:
         state_file: Path | None,
         max_gap: float,
     ) -> None:
-        self._file = StateFile(state_file) if state_file else None
+        self._file = EstimatesFile(state_file) if state_file else None
         saved = (self._file.load() if self._file else None) or Memory()
         self._at_start = saved.totals
         self._odometer = Odometer(saved.ceiling or saved.totals, SAVE_SECONDS)
@@ -78,7 +78,7 @@ class Estimates:
         ceiling = each(max, ceiling, memory.totals)
         return memory if ceiling == memory.totals else replace(memory, ceiling=ceiling)
 
-    def _save_if_due(self, file: StateFile, now: float) -> None:
+    def _save_if_due(self, file: EstimatesFile, now: float) -> None:
         if self._saved_at is None:
             self._saved_at = now
         pressing = not file.failing and any(map(self._odometer.nears, file.ceilings()))
