@@ -93,7 +93,8 @@ input_registers:
   - {address: 128, name: charge_limit_rule, source: limit.charge_rule, added: true,
      description: What sets the charge current limit,
      enum: &rules {0: no_data, 1: ceiling, 2: cell_voltage, 3: cold, 4: hot, 5: switch, 6: alarm,
-                   7: bms_trip, 8: bms_limit, 9: recovering, 10: no_probe, 11: trips_unknown}}
+                   7: bms_trip, 8: bms_limit, 9: recovering, 10: no_probe, 11: trips_unknown,
+                   14: last_known, 15: uneven_share}}
   - {address: 129, name: discharge_limit_rule, source: limit.discharge_rule, added: true,
      description: What sets the discharge current limit, enum: *rules}
   - {address: 130, name: packs, source: bank.packs, added: true,
@@ -145,4 +146,4 @@ discrete_inputs:
 
 coils:
   - {address: 500, name: clear_latched, source: gateway.clear_latched, writable: true,
-     description: Write 1 to clear the latched events}
+     description: "Write 1 to clear the latched events, and to release what is last known"}

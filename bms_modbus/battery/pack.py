@@ -36,12 +36,6 @@ def possible_flow(snapshot: Snapshot) -> Flow | None:
     return None if charge is None else Flow(bool(charge) | bool(discharge) << 1)
 
 
-def may_flow(snapshot: Snapshot, way: Flow) -> bool:
-    """Unless the BMS says that its switch is open."""
-    flow = possible_flow(snapshot)
-    return flow is None or way in flow
-
-
 def in_series(layout: tuple[int, ...], wiring: Wiring) -> float:
     return sum(layout) / (len(layout) if wiring == "parallel" else 1)
 

@@ -7,9 +7,10 @@ reporting the same temperature as a variable too, under one of the keys below.
 from bms_modbus.battery import pack
 from bms_modbus.battery.snapshot import Snapshot
 
+NUMBERED = "c_probe_"  # and a number: a probe on the cells
 AMBIENT = "c_ambient"
 _MOSFET = ("c_mosfet", "c-t")
-_NOT_ON_CELLS = ("c_mosfet", "c_pcb", AMBIENT)
+NOT_ON_CELLS = ("c_mosfet", "c_pcb", AMBIENT)
 # TUL spells its keys with -, and does not list these among the temperatures of a module.
 ON_THE_BOARD = (*_MOSFET, "c_pcb", "c-afe", "c-r")
 
@@ -18,7 +19,7 @@ def cell_temperatures(snapshot: Snapshot) -> list[float] | None:
     """The temperatures of all probes that are not known to sit elsewhere. None while stale."""
     if (temperatures := pack.all_temperatures(snapshot)) is None:
         return None
-    for key in _NOT_ON_CELLS:
+    for key in NOT_ON_CELLS:
         if key in snapshot.data and snapshot.data[key] in temperatures:
             temperatures.remove(float(snapshot.data[key]))
     return temperatures

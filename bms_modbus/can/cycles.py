@@ -1,13 +1,19 @@
-"""What one cycle sends: fresh values, or else the frames that stop an inverter. No I/O."""
+"""What one cycle sends: fresh values, or else the frames that stop an inverter. No I/O.
+
+A grace time bridges a dropout. The inverter keeps the limits that it had, but never more than the
+unit's standing limits, which fall with whatever is still reported. It also keeps them once the data
+is back, until the served limits have risen from 0 to meet them.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from bms_modbus.battery.limits.limit import Rule
+from bms_modbus.battery.limits.limit import STRICTEST, Limit, Rule, sources_of
 from bms_modbus.battery.snapshot import Value
 from bms_modbus.can.profile import Frame, Packet, Profile, Signal, StandIn
 from bms_modbus.registers.coding import is_set
+from bms_modbus.registers.sources import CHARGE_REQUESTS
 from bms_modbus.registers.values import Values
 
 _RULES = ("limit.charge_rule", "limit.discharge_rule")
@@ -43,6 +49,7 @@ class Cycles:
         *,
         valid: bool,
         packs: Sequence[Values] = (),
+        standing: Mapping[str, Value] | None = None,
     ) -> list[Packet]:
         """`packs` are those of a bank."""
         values = replace(values, known={**values.known, **status})
@@ -50,14 +57,21 @@ class Cycles:
         if self._limits and self._fresh_at == -math.inf:
             # The zeros that wait for the BMS's trips are not yet limits.
             valid = valid and Rule.TRIPS_UNKNOWN not in map(values.known.get, _RULES)
+        is_graced = not self.is_stopping and now - self._fresh_at < self._grace
+        kept = self._kept_limits(standing or {}) if is_graced else {}
         if valid and not any(values.is_stale(it) or it in self._fresh.known for it in lacking):
+            values = replace(values, known={**values.known, **_higher_currents(kept, values.known)})
             self._fresh, self._fresh_at, self._fresh_packs = values, now, packs
             self.is_stopping = False
             return self._packets(self._frames, values)
-        is_graced = not self.is_stopping and now - self._fresh_at < self._grace
-        if is_graced and not any(map(_is_worse, packs, self._fresh_packs)):
-            return self._packets(self._lasting, self._fresh)
-        return self.stop(values)
+        before = self._fresh.known
+        has_stopped = any(before.get(it) and not kept.get(it, True) for it in _ALLOWED)
+        if not is_graced or has_stopped or any(map(_has_new_alarm, packs, self._fresh_packs)):
+            return self.stop(values)
+        own_state = {name: value for name, value in status.items() if name.startswith("gateway.")}
+        no_requests = {source: False for source in CHARGE_REQUESTS if source in before}
+        self._fresh = replace(self._fresh, known={**before, **own_state, **no_requests, **kept})
+        return self._packets(self._lasting, self._fresh)
 
     def stop(self, values: Values | None = None) -> list[Packet]:
         """Nothing before the first valid data: there is no charge voltage to keep yet."""
@@ -65,6 +79,20 @@ class Cycles:
             return []
         self.is_stopping = True
         return self._packets(self._lasting, values or Values())
+
+    def _kept_limits(self, standing: Mapping[str, Value]) -> dict[str, Value]:
+        """The limits that were sent last, or the standing ones where those are stricter."""
+        sent, kept = self._fresh.known, dict[str, Value]()
+        for way, strictest in STRICTEST.items():
+            amps, volts = f"limit.{way}_current", f"limit.{way}_voltage"
+            if amps in sent:
+                least = min(float(each[amps]) for each in (sent, standing) if amps in each)
+                kept |= sources_of(way, Limit(least, Rule.LAST_KNOWN))
+            if volts in sent:
+                kept[volts] = strictest(
+                    float(each[volts]) for each in (sent, standing) if volts in each
+                )
+        return kept
 
     def _packets(self, frames: Sequence[Frame], values: Values) -> list[Packet]:
         return [packet for frame in frames if (packet := self._packet(frame, values))]
@@ -119,11 +147,19 @@ class Cycles:
             self._warn(message)
 
 
-def _is_worse(now: Values, before: Values) -> bool:
-    """Whether what is still fresh of a pack has a new alarm, or a limit that has fallen to 0."""
+def _higher_currents(kept: Mapping[str, Value], served: Mapping[str, Value]) -> dict[str, Value]:
+    """The sources of those kept current limits that the served ones have not yet reached."""
+    higher: dict[str, Value] = {}
+    for way in STRICTEST:
+        amps = float(kept.get(f"limit.{way}_current", 0))
+        if amps > float(served.get(f"limit.{way}_current", math.inf)):
+            higher |= sources_of(way, Limit(amps, Rule.LAST_KNOWN))
+    return higher
+
+
+def _has_new_alarm(now: Values, before: Values) -> bool:
     alarms, known_alarms = (int(each.known.get("pack.alarms", 0)) for each in (now, before))
-    stops = (before.known.get(source) and not now.known.get(source, True) for source in _ALLOWED)
-    return bool(alarms & ~known_alarms) or any(stops)
+    return bool(alarms & ~known_alarms)
 
 
 def _look_up(signal: Signal, values: Values) -> Value | None:

@@ -19,6 +19,7 @@ from bms_modbus.can.transmitter import Transmitter
 from bms_modbus.gateway.site import Site
 from bms_modbus.gateway.unit import Unit
 
+_SECOND_SENDER = "second_can_sender"
 _CLOSING_SECONDS = 2.0
 _LEAST_PATIENCE, _MOST_PATIENCE = 0.25, 1.0
 
@@ -28,7 +29,8 @@ class _Sender:
         self._period, self._unit, self._transmitter = entry.seconds, unit, transmitter
         self._log = structlog.get_logger().bind(battery=unit.name, channel=entry.channel)
         self._cycles = Cycles(entry.profile, entry.grace, lambda it: self._log.warning(f"CAN {it}"))
-        self._sent_at = -math.inf
+        self._sent_at, self._has_rival = -math.inf, False
+        self._has_grace = bool(entry.grace)
         # Late frames beat an inverter's timeout, as long as they are no older than a poll and
         # keep their distance from the next cycle.
         self._patience = min(max(self._period - SHORTEST_PERIOD, _LEAST_PATIENCE), _MOST_PATIENCE)
@@ -51,8 +53,14 @@ class _Sender:
         unit, cycles, was_stopping = self._unit, self._cycles, self._cycles.is_stopping
         self._sent_at = now = time.monotonic()
         unit.expire(now)
+        if self._has_rival != self._transmitter.has_rival:
+            self._has_rival = not self._has_rival
+            unit.set_warning(_SECOND_SENDER, is_active=self._has_rival)
         status, packs = unit.status_values(), [pack.values for pack in unit.members]
-        packets = cycles.next(unit.values, status, now, valid=unit.snapshot.valid, packs=packs)
+        standing = unit.standing_limits if self._has_grace else {}
+        packets = cycles.next(
+            unit.values, status, now, valid=unit.snapshot.valid, packs=packs, standing=standing
+        )
         self._transmitter.offer(self, packets, now + self._patience)
         if cycles.is_stopping and not was_stopping:
             self._log.warning(

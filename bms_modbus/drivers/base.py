@@ -28,6 +28,9 @@ class Request:
     trusted_for: float = 1  # seconds for which a write may go by its config without reading again
     background: bool = False  # takes so long that a poll must not wait for it
     takes: float = 0  # and so many seconds at most, for which the last answer still counts
+    # A board may lack it. Once it has been answered it is like any other, also after an outage.
+    optional: bool = False
+    has_trips: bool = True  # False for config that the limits need not wait for
 
 
 Change = tuple[str, Value]
@@ -56,9 +59,10 @@ class Driver(ABC):
         self.requests: Sequence[Request] = ()
 
     @abstractmethod
-    async def connect(self) -> None:
+    async def connect(self) -> Mapping[Request, Reading] | None:
         """Make contact by harmless reads, and set `layout` and `requests`.
 
+        It may return what those reads have brought, which the first poll then does not ask for.
         A driver for a bus gives up at the first silence, for which the other packs have to wait.
         """
 
@@ -155,3 +159,4 @@ class DriverKind:
     bus: BusRules | None = None  # if boards have addresses; `options` are BusOptions then
     # From a request and an intact reply, an intact reply without secrets and serial numbers.
     scrub: Callable[[bytes, bytes], bytes] | None = None
+    may_tell_limits: bool = False  # whether boards report current limits of their own

@@ -12,10 +12,10 @@ import structlog
 
 from bms_modbus.battery.alarms import classify
 from bms_modbus.battery.chemistry import CHEMISTRIES
-from bms_modbus.battery.limits.limiter import Limiter
 from bms_modbus.battery.snapshot import Part, Reading, Snapshot, Value
 from bms_modbus.drivers.base import Request
 from bms_modbus.estimate.live import Estimates
+from bms_modbus.gateway.battery_limits import BatteryLimits, in_words
 from bms_modbus.gateway.findings.hardware_changes import Identity, Probes
 from bms_modbus.gateway.findings.harmful_settings import HarmfulSettings
 from bms_modbus.gateway.findings.map_coverage import Coverage, unmapped
@@ -25,7 +25,7 @@ from bms_modbus.gateway.readings import Answer, Readings
 from bms_modbus.gateway.schedule import Schedule
 from bms_modbus.gateway.settings import BatterySettings
 from bms_modbus.gateway.status import Link
-from bms_modbus.gateway.sweep import Sweep, stale_after
+from bms_modbus.gateway.sweep import Sweep, stale_after, stale_after_silence
 from bms_modbus.gateway.unit import Unit
 from bms_modbus.gateway.writing.audit import Audit
 from bms_modbus.gateway.writing.writer import Writer
@@ -37,8 +37,6 @@ from bms_modbus.registers.writing import Write
 from bms_modbus.throttle import Throttle
 
 _ATTEMPTS_ON_A_BUS = 2
-# Seconds for which the limits wait for a BMS's trips, for each pack that shares its bus.
-_TRIP_PATIENCE = 10.0
 
 
 class Battery(Unit):
@@ -92,13 +90,18 @@ class Battery(Unit):
         self._probes, self._identity, self._throttle = Probes(), Identity(), Throttle()
         self._coverage = Coverage(register_map, self._encoder, self._nameplate, self._log.warning)
         self._expiry: asyncio.TimerHandle | None = None
-        patience = _TRIP_PATIENCE * (sweep.packs if sweep else 1)
-        self._limiter = Limiter(settings.policy, settings.wiring, patience)
+        self._readings_expire_at = math.inf
+        self._bus_patience = interval + stale_after_silence(settings) if sweep else math.inf
+        self.limits = BatteryLimits(settings, sweep.packs if sweep else 1, state_file, self._log)
         self._set_values(time.monotonic())  # a current limit is 0 from the start
 
     @property
+    def measured_at(self) -> float | None:
+        return self._readings.measured_at
+
+    @property
     def data_age(self) -> float | None:
-        measured_at = self._readings.measured_at
+        measured_at = self.measured_at
         return None if measured_at is None else time.monotonic() - measured_at
 
     @property
@@ -122,9 +125,31 @@ class Battery(Unit):
     @property
     def weight(self) -> float | None:
         """The capacity by which it shares the current and the charge of a bank."""
-        measured = self.values.known.get("pack.capacity_ah")
-        capacity = self._nameplate.given_capacity or measured or self._nameplate.capacity
+        capacity = (
+            self._nameplate.given_capacity or self.limits.capacity or self._nameplate.capacity
+        )
         return float(capacity) if capacity else None
+
+    @property
+    def standing_limits(self) -> Mapping[str, Value]:
+        return self.limits.limiter.standing
+
+    @property
+    def last_known(self) -> str:
+        return in_words(self.limits.limiter.lost) if self.snapshot.valid else ""
+
+    @property
+    def released(self) -> str:
+        names = self.limits.limiter.knowledge.released
+        return ", ".join(sorted(names)) if self.snapshot.valid else ""
+
+    def release(self) -> None:
+        if self.limits.release(is_valid=self.snapshot.valid):
+            self._publish()
+
+    def expire(self, now: float) -> None:
+        if now >= self.expires_at:
+            self._on_expiry()
 
     def write(self, write: Write) -> "asyncio.Future[None]":
         return self.writer.submit(write)
@@ -133,9 +158,9 @@ class Battery(Unit):
         return self._driver.can_write(key)
 
     def join(self, currents: Mapping[str, float]) -> None:
-        """It takes over these, by direction, from a bank whose limits would else dip to 0."""
+        """Start this pack's limits at its share of a bank's, which would otherwise drop to 0."""
         for way, amps in currents.items():
-            self._limiter.carry(way, amps)
+            self.limits.limiter.carry(way, amps)
         self._set_values(time.monotonic())
         self.status_changed()
 
@@ -165,8 +190,11 @@ class Battery(Unit):
             self._readings.add(request, answer)
         self._publish()
 
+    def is_awaited(self, request: Request) -> bool:
+        return self.limits.expected and self.limits.limiter.awaits_trips and _may_restrain(request)
+
     def read_back(self, request: Request, reading: Reading) -> None:
-        answer = Answer(reading, time.monotonic())
+        answer = Answer(reading, self.channel.sent_at)
         self.heard(request, answer)
         self._schedule.answered(request, answer.at)
         self.learned(request, answer)
@@ -202,6 +230,7 @@ class Battery(Unit):
                 await self._driver.leave()
         await self.channel.close()
         self._estimator.close()
+        self.limits.close()
 
     def _link_up(self, layout: tuple[int, ...]) -> None:
         status, pack = self.status, {"modules": len(layout), "cells": sum(layout)}
@@ -222,10 +251,10 @@ class Battery(Unit):
             self._probes = Probes()
             if self._throttle.is_news(swap):
                 self._log.warning(f"this is another BMS, or it was renamed: {swap}")
-                for listener in self.swap_listeners:
-                    listener(swap)
+            for listener in self.swap_listeners:
+                listener(swap)
         before = dict(self._probes.lost)
-        snapshot = self._probes.look(snapshot)
+        snapshot = self._probes.look(snapshot, is_known_lost=self.limits.has_lost_probe)
         for module, what in self._probes.lost.items() - before.items():
             if self._throttle.is_news((module, what)):
                 self._log.warning(
@@ -240,10 +269,13 @@ class Battery(Unit):
         if self._sweep:  # a pack that is offline has had its turns, and waits for none
             is_offline = self.status.link is Link.OFFLINE
             self._readings.stale_after = (self.settings if is_offline else self).stale_after
-        self.expires_at = self._readings.expire(now)
-        self.snapshot = snapshot = self._watch_hardware(self._readings.snapshot())
-        if not snapshot.stale & Part.EVENTS and (conflicts := self.channel.conflicts()):
-            self.snapshot = snapshot = replace(snapshot, events={**snapshot.events, **conflicts})
+        self._readings_expire_at = self._readings.expire(now, is_cut_off=now >= self._cut_off_at())
+        self._await_expiry(now)
+        snapshot = self._readings.snapshot(self._schedule.is_lacking)
+        self.snapshot = snapshot = self._watch_hardware(snapshot)
+        own_events = {**self.channel.conflicts(), **dict.fromkeys(self._warnings, True)}
+        if own_events and not snapshot.stale & Part.EVENTS:
+            self.snapshot = snapshot = replace(snapshot, events={**snapshot.events, **own_events})
         if active := [key for key, is_active in snapshot.events.items() if is_active]:
             meanings = frozenset(classify(key, self.settings.kind.alarms) for key in active)
             self.snapshot = replace(snapshot, alarms=meanings)
@@ -254,25 +286,49 @@ class Battery(Unit):
         self._set_values(now)
         self._harmful.look(self.snapshot)
         self.status_changed()
+        self.limits.save_if_due(now)
+
+    def _cut_off_at(self) -> float:
+        """When its bus will have been silent for so long that the wire counts as cut."""
+        return self._sweep.heard_at + self._bus_patience if self._sweep else math.inf
+
+    def _await_expiry(self, now: float) -> None:
         if self._expiry:
             self._expiry.cancel()
+        self.expires_at = self._readings_expire_at
         if self.expires_at < math.inf:
+            self.expires_at = min(self.expires_at, self._cut_off_at())
             delay = max(self.expires_at - now, 0.001)
-            self._expiry = asyncio.get_running_loop().call_later(delay, self._publish)
+            self._expiry = asyncio.get_running_loop().call_later(delay, self._on_expiry)
+
+    def _on_expiry(self) -> None:
+        """Mostly another pack of the bus has answered meanwhile, and nothing has changed."""
+        if (now := time.monotonic()) < min(self._readings_expire_at, self._cut_off_at()):
+            self._await_expiry(now)
+        else:
+            self._publish()
 
     def _set_values(self, now: float) -> None:
-        had_given_up = self._limiter.gave_up
-        limits = self._limiter.look(self.snapshot, now, is_being_read=self.is_being_read)
-        if self._limiter.gave_up and not had_given_up:
-            self._log.warning(
-                "the BMS has not told all its trips; until it does, the limits lack them"
-            )
+        with_trips = [r for r in self._driver.requests if r.has_trips and r.provides & Part.CONFIG]
+        limits = self.limits.look(
+            self.snapshot,
+            now,
+            is_being_read=self.is_being_read,
+            has_trips=all(map(self._readings.has_config, with_trips)),
+        )
         self.values = values_of(
             self.snapshot, self.settings.wiring, self._estimates, limits, self._nameplate.capacity
         )
+        # A capacity that goes stale must not change how a bank's current is shared.
+        capacity = float(self.values.known.get("pack.capacity_ah", 0))
+        self.limits.capacity = capacity if capacity > 0 else self.limits.capacity
         self._encoder.set_values(self.values)
         for listener in self.value_listeners:
             listener()
+
+
+def _may_restrain(request: Request) -> bool:
+    return request.has_trips and bool(request.provides & (Part.CONFIG | Part.DATA))
 
 
 def _stage(fault: Fault) -> Fault:

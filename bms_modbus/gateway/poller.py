@@ -27,6 +27,9 @@ class Sink(Protocol):
 
     def link_down(self, error: LinkError) -> None: ...
 
+    def is_awaited(self, request: Request) -> bool:
+        """Whether the limits stay at 0 until this request is answered."""
+
 
 class Poller:
     def __init__(
@@ -69,13 +72,18 @@ class Poller:
     async def run_background(self) -> NoReturn:
         while True:
             await self._polling.wait()
-            slow = [request for request in self._driver.requests if request.background]
+            slow = list(filter(self._schedule.is_background, self._driver.requests))
             for request in self._schedule.due(slow, time.monotonic()):
-                async with self._sweep.aside() if self._sweep else contextlib.nullcontext():
+                async with self._aside(request):
                     with contextlib.suppress(LinkError):  # the polls will meet it, and report it
                         if self._polling.is_set() and (answer := await self._ask(request, 1)):
                             self._sink.learned(request, answer)
             await asyncio.sleep(_LOOK_UP_EVERY)
+
+    def _aside(self, request: Request) -> contextlib.AbstractAsyncContextManager[None]:
+        if self._sweep:
+            return self._sweep.aside(is_awaited=self._sink.is_awaited(request))
+        return contextlib.nullcontext()
 
     def _is_outage(self, error: LinkError) -> bool:
         now, is_first = time.monotonic(), self._failing_since is None
@@ -96,18 +104,20 @@ class Poller:
     async def _poll_until_down(self) -> NoReturn:
         due_at, requests = 0.0, None
         while True:
-            async with self._sweep.turn(self) if self._sweep else contextlib.nullcontext():
+            async with self._sweep.turn(self) if self._sweep else contextlib.nullcontext() as claim:
+                answers: dict[Request, Answer] = {}
+                if claim:
+                    claim.is_typical = requests is not None
                 if requests is None:
-                    self.steps += 1
-                    await self._channel.bus.open_if_needed()
-                    await self._driver.connect()
+                    answers = await self._connect()
                     due_at = time.monotonic()
                 for _ in range(2):  # a poll that is dropped does not cost the turn on a bus
                     if requests is not self._driver.requests:
                         requests = self._driver.requests
                         self._schedule.reset()
-                    if await self._poll():
+                    if await self._poll(answers):
                         break
+                    answers = {}
                 else:
                     continue
             if self._sweep:
@@ -121,17 +131,35 @@ class Poller:
             if self._schedule.hurried:
                 due_at = time.monotonic()
 
-    async def _poll(self) -> bool:
-        """False if the pack changed meanwhile: cell numbers may have shifted, so none is kept."""
+    async def _connect(self) -> dict[Request, Answer]:
+        self.steps += 1
+        await self._channel.bus.open_if_needed()
+        asked_at = time.monotonic()
+        readings = await self._driver.connect() or {}
+        answers = {request: Answer(reading, asked_at) for request, reading in readings.items()}
+        for request, answer in answers.items():
+            self._heard(request, answer)
+        return answers
+
+    async def _poll(self, answers: dict[Request, Answer]) -> bool:
+        """False if the pack changed meanwhile: cell numbers may have shifted, so none is kept.
+
+        `answers` are those that have just come, and need not be asked for again.
+        """
         pack, self._schedule.hurried = self._pack(), False
-        answers: dict[Request, Answer] = {}
         given_up: set[str] = set()
         for request in self._schedule.due(self._driver.requests, time.monotonic()):
-            if request.background or request.kind in given_up:
+            if request in answers:
+                self._schedule.answered(request, answers[request].at)
+                continue
+            if self._schedule.is_background(request) or request.kind in given_up:
                 continue
             self.steps += 1
+            # On a bus that has gone silent, it is quicker to find out whether another pack answers.
+            is_silent = self._sweep and self._sweep.unanswered_turns
+            attempts = 1 if is_silent else self._schedule.attempts(request)
             try:
-                answer = await self._ask(request, self._schedule.attempts(request))
+                answer = await self._ask(request, attempts)
             except LinkError:
                 # What a BMS said just before it went away may be the reason that it did.
                 if answers and self._polling.is_set() and self._pack() == pack:
@@ -154,18 +182,27 @@ class Poller:
         return self._driver.layout, self._driver.requests
 
     async def _ask(self, request: Request, attempts: int) -> Answer | None:
+        asked_at = time.monotonic()
         try:
-            answer = Answer(await self._driver.read(request, attempts), time.monotonic())
+            reading = await self._driver.read(request, attempts)
         except ReplyError as error:
             if self._schedule.failed(request, time.monotonic()):
                 self._channel.log.warning(
                     "request keeps failing", **_named(request), cause=str(error)
                 )
             return None
+        # What is overheard was asked for by nobody here, and the wait for it says nothing.
+        answer = Answer(reading, time.monotonic() if self._channel.listen_only else asked_at)
         if self._schedule.answered(request, answer.at):
             self._channel.log.info("request is answered again", **_named(request))
-        self._sink.heard(request, answer)
+        self._heard(request, answer)
         return answer
+
+    def _heard(self, request: Request, answer: Answer) -> None:
+        # A background request may also end well where the board has ignored it.
+        if self._sweep and not request.background:
+            self._sweep.heard()
+        self._sink.heard(request, answer)
 
     async def _idle_until(self, due_at: float) -> None:
         while (left := due_at - time.monotonic()) > 0.001 and self._channel.is_open:

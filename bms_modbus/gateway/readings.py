@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from bms_modbus.battery.snapshot import ModuleData, Part, Reading, Snapshot, Value
@@ -15,7 +15,7 @@ _arrivals = itertools.count()
 @dataclass(slots=True)
 class Answer:
     reading: Reading
-    at: float
+    at: float  # when it was asked for, since the reply may have lain unread for any time
     renewed_at: float = 0
     # The order of arrival, which a coarse clock would not tell.
     number: int = field(default_factory=_arrivals.__next__)
@@ -101,10 +101,13 @@ class Readings:
         if answer := self._shown.get(request):
             self._shown[request] = Answer(replace(answer.reading, config=config), answer.at)
 
-    def expire(self, now: float) -> float:
+    def has_config(self, request: Request) -> bool:
+        return request in self._shown and self._shown[request].reading.config is not _DOUBTED
+
+    def expire(self, now: float, *, is_cut_off: bool = False) -> float:
         """Drop what is stale. Returns when the next thing will be."""
         silent_at = self._heard_at + self._poll_interval + self.stale_after
-        if now >= silent_at:
+        if now >= silent_at or is_cut_off:
             self._shown.clear()
             self._partial.clear()
             return math.inf
@@ -118,7 +121,8 @@ class Readings:
             del self._shown[request], deadlines[request]
         return min([silent_at, *deadlines.values()])
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self, is_lacking: Callable[[Request], bool] = lambda request: False) -> Snapshot:
+        """A request that the board lacks makes nothing stale."""
         if not self._shown:
             return Snapshot()
         cells: list[tuple[float, ...] | None] = [None if count else () for count in self._layout]
@@ -129,7 +133,7 @@ class Readings:
         soc, connected, stale = None, None, Part.NONE
         for request in self._requests:
             if (answer := self._shown.get(request)) is None:
-                stale |= request.provides
+                stale |= Part.NONE if is_lacking(request) else request.provides
                 continue
             reading = answer.reading
             for index, voltages in reading.cells.items():

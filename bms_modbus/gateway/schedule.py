@@ -3,6 +3,9 @@
 A request that is never answered costs a timeout each time. So that it expires alone, a poll gives
 up on a kind of request at its first failure, asks the requests that have been failing last and
 only once, and after a few polls asks them less often.
+
+An optional request is on trial until its first answer. After a failure it is asked in the
+background and ever more rarely, and after a few the board is taken to lack it.
 """
 
 import math
@@ -12,6 +15,8 @@ from dataclasses import dataclass
 from bms_modbus.drivers.base import Request
 
 _FAILURES_BEFORE_BACK_OFF = 2
+_FAILURES_OF_A_TRIAL = 4
+_LONGEST_TRIAL_DELAY = 120
 
 
 @dataclass
@@ -30,6 +35,7 @@ class Schedule:
         self._attempts = max(1, min(attempts, int(stale_after / 2 / timeout)))
         self._answered_at: dict[Request, float] = {}
         self._failing: dict[Request, _Failing] = {}
+        self._proven: set[Request] = set()  # the optional requests that have ever been answered
 
     def reset(self) -> None:
         self._answered_at.clear()
@@ -47,14 +53,27 @@ class Schedule:
         return due
 
     def has_tried(self, request: Request) -> bool:
+        if self._is_on_trial(request):
+            return self.is_lacking(request)
         return request in self._answered_at or request in self._failing
 
+    def is_lacking(self, request: Request) -> bool:
+        """Whether the board is taken to lack the request, whose values are then not stale."""
+        failing = self._failing.get(request) if self._is_on_trial(request) else None
+        return failing is not None and failing.count >= _FAILURES_OF_A_TRIAL
+
+    def is_background(self, request: Request) -> bool:
+        return request.background or (self._is_on_trial(request) and request in self._failing)
+
     def attempts(self, request: Request) -> int:
-        return 1 if self._failing and self._is_failing(request.kind) else self._attempts
+        is_doubtful = self._failing and self._is_failing(request.kind)
+        return 1 if is_doubtful or self._is_on_trial(request) else self._attempts
 
     def answered(self, request: Request, now: float) -> bool:
         """Returns whether that ends a lasting failure."""
         self._answered_at[request] = now
+        if request.optional:
+            self._proven.add(request)
         failing = self._failing.pop(request, None)
         return failing is not None and failing.count >= _FAILURES_BEFORE_BACK_OFF
 
@@ -64,11 +83,16 @@ class Schedule:
         failing.count, failing.at = failing.count + 1, now
         return failing.count == _FAILURES_BEFORE_BACK_OFF
 
+    def _is_on_trial(self, request: Request) -> bool:
+        return request.optional and request not in self._proven
+
     def _is_failing(self, kind: str) -> bool:
         return any(request.kind == kind for request in self._failing)
 
     def _is_due(self, request: Request, now: float) -> bool:
         failing = self._failing.get(request)
+        if failing and self._is_on_trial(request):
+            return now - failing.at >= min(1 << failing.count - 1, _LONGEST_TRIAL_DELAY)
         if failing and (failing.count >= _FAILURES_BEFORE_BACK_OFF or request.background):
             return now - failing.at >= request.retry_after
         if not request.interval:

@@ -145,10 +145,20 @@ class BatterySettings(OnAPort):
     @property
     def poll_time(self) -> float:
         """What one poll's bytes and pauses take of a bus."""
-        rules, options = self.kind.bus, self.driver_options
+        rules = self.kind.bus
         assert rules
+        return self.line.wire_time(rules.poll_bytes) + rules.poll_requests * self._frame_gap
+
+    @property
+    def timeout_time(self) -> float:
+        """What one request without an answer takes of a bus."""
+        return (self.timeout or self.kind.timeout) + self._frame_gap
+
+    @property
+    def _frame_gap(self) -> float:
+        options = self.driver_options
         assert isinstance(options, BusOptions)
-        return self.line.wire_time(rules.poll_bytes) + rules.poll_requests * options.frame_gap
+        return options.frame_gap
 
     @model_validator(mode="after")
     def _suits_its_bus(self) -> Self:

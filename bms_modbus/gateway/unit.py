@@ -20,6 +20,7 @@ from bms_modbus.registers.writing import Write
 _STATUS_LIFETIME = 0.05
 # Against a BMS that makes up ever new event keys.
 _MOST_LATCHED = 1000
+HOW_TO_RELEASE = "write 1 to coil 500 (clear_latched) to release it"
 
 
 class Unit(ABC):
@@ -42,6 +43,7 @@ class Unit(ABC):
         self.value_listeners: list[Callable[[], None]] = []
         self.write_listeners: list[Callable[[WriteRecord], None]] = []
         self.swap_listeners: list[Callable[[str], None]] = []  # told what shows another board
+        self._warnings: frozenset[str] = frozenset()  # the events that an output has raised
         self._encoder = Encoder(register_map, on_stale)
         self._image = self._encoder.image()
         self._image_good_until = 0.0
@@ -59,6 +61,21 @@ class Unit(ABC):
     @property
     @abstractmethod
     def nameplate(self) -> Mapping[str, Value | None]: ...
+
+    @property
+    @abstractmethod
+    def standing_limits(self) -> Mapping[str, Value]:
+        """The `limit.*` sources as they go on through an outage, by what was last known."""
+
+    @property
+    @abstractmethod
+    def last_known(self) -> str:
+        """What the limits keep to although it is no longer reported, in words. Empty if nothing."""
+
+    @property
+    @abstractmethod
+    def released(self) -> str:
+        """What coil 500 has released and has not returned since, in words. Empty if nothing."""
 
     @property
     def fresh_packs(self) -> int:
@@ -107,9 +124,21 @@ class Unit(ABC):
         }
         return {source: value for source, value in values.items() if value is not None}
 
+    @abstractmethod
+    def release(self) -> None:
+        """The limits stop keeping to what is no longer reported."""
+
     def clear_latched(self) -> None:
+        """What a write of 1 to coil 500 does."""
+        self.release()
         self.latched = set()
         self._latch(self.snapshot.events)
+
+    def set_warning(self, event: str, *, is_active: bool) -> None:
+        """An output raises or ends an event of its own."""
+        if is_active != (event in self._warnings):
+            self._warnings ^= {event}
+            self._publish()
 
     def status_changed(self) -> None:
         self._image_good_until = 0

@@ -7,7 +7,7 @@ from dataclasses import replace
 from bms_modbus.errors import quoted
 from bms_modbus.files.schema import FieldError
 from bms_modbus.gateway.settings import BatterySettings
-from bms_modbus.gateway.sweep import Sweep, stale_after
+from bms_modbus.gateway.sweep import MOST_SLOWED, Sweep, stale_after, stale_after_silence
 
 
 def device_of(port: str) -> str:
@@ -23,15 +23,23 @@ def shared_buses(batteries: Sequence[BatterySettings]) -> list[list[BatterySetti
 
 
 def sweep_times(batteries: Sequence[BatterySettings]) -> Iterator[str]:
-    """By the bytes and pauses of packs of 16 cells. A running gateway goes by what it measures."""
+    """By the bytes and pauses of packs of 16 cells."""
     for packs in shared_buses(batteries):
         first, sweep = packs[0], Sweep(packs)
         time = "only listening" if first.listen_only else f"a sweep takes {sweep.seconds:.1f} s"
-        lasting = max(pack.poll_interval + stale_after(pack, sweep) for pack in packs)
+        lasting, slowest = (
+            max(pack.poll_interval + stale_after(pack, sweep, slowed) for pack in packs)
+            for slowed in (1, MOST_SLOWED)
+        )
         yield (
             f"bus {first.port}: {len(packs)} {first.driver} packs at {first.line.baud} baud; "
             f"{time}, and values are stale after {lasting:.0f} s"
         )
+        cut_off = max(pack.poll_interval + stale_after_silence(pack) for pack in packs)
+        if not first.listen_only and round(cut_off) < round(lasting):
+            yield f"  If no pack answers at all, that takes only {cut_off:.0f} s."
+        if round(slowest) > round(lasting):
+            yield f"  If the log says that the packs answer slowly, it takes up to {slowest:.0f} s."
         for pack in packs:
             if (
                 not pack.listen_only

@@ -5,6 +5,7 @@ import json
 import re
 
 import pytest
+from structlog.testing import capture_logs
 
 from bms_modbus.drivers.simulation.faults import FAULTS
 from bms_modbus.errors import InputError
@@ -115,11 +116,11 @@ def test_a_pack_that_is_offline_is_not_served_for_as_long_as_a_sweep_would_allow
     async def when_offline():
         async with running(batteries):
             await until(lambda: dying.snapshot.valid)
-            bms.simulator.switched_off.add(bms.devices[-1])
-            await until(lambda: dying.status.link is Link.OFFLINE, 200)
-            return dying.snapshot.valid, dying.data_age < dying.stale_after
+            bms.unplug()
+            await until(lambda: not dying.snapshot.valid)
+            return dying.status.link, dying.data_age < dying.stale_after / 2
 
-    assert fast_forward.run(when_offline()) == (False, True)
+    assert fast_forward.run(when_offline()) == (Link.OFFLINE, True)
 
 
 def test_packs_that_return_together_go_ahead_of_polls_and_settings(rack):
@@ -177,14 +178,19 @@ def test_values_last_for_two_sweeps_as_they_really_take():
     bus = sweep.Sweep(packs, lambda: now[0])
 
     async def lasting_after(*turns):
+        """Each turn has its exchanges, and a wait for those of others."""
         for seconds in turns:
             async with bus.turn(packs[0]):
-                now[0] += seconds
+                now[0] += 5
+                async with bus.bus.turn:
+                    now[0] += seconds / 16
         return sweep.stale_after(packs[0], bus)
 
-    courses = [(), (6,), (1,) * 31, (1,), (600,)]
-    lasting = [fast_forward.run(lasting_after(*turns)) for turns in courses]
-    assert lasting == pytest.approx([7.1, 15, 15, 5, 3 + 8 * 2.04], abs=0.1)
+    courses = [(), (6,), (6, 6), (1,), (2.2, 30, 2.2), (600,) * 3]
+    with capture_logs() as log:
+        lasting = [fast_forward.run(lasting_after(*turns)) for turns in courses]
+    assert lasting == pytest.approx([7.1, 15, 15, 7.1, 7.1, 3 + 8 * 2.04], abs=0.1)
+    assert "a sweep takes 6.0 s, and values are stale after 16 s" in log[0]["event"]
     assert sweep.stale_after(BatterySettings(port="COM1", driver="jkpb", stale_after=2), bus) == 2
 
 

@@ -1,7 +1,7 @@
 """The limits of a unit at one moment, and the rules that can set them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ class Rule(IntEnum):
     RECOVERING = 9
     NO_PROBE = 10
     TRIPS_UNKNOWN = 11
+    LAST_KNOWN = 14
+    UNEVEN_SHARE = 15
 
     @property
     def sentence(self) -> str:
@@ -42,7 +44,12 @@ _SENTENCES = {
     Rule.RECOVERING: "It was lower a moment ago, and rises slowly.",
     Rule.NO_PROBE: "No temperature probe on the cells works.",
     Rule.TRIPS_UNKNOWN: "The BMS's own trips have not been read yet.",
+    Rule.LAST_KNOWN: "Something that held it down is no longer reported.",
+    Rule.UNEVEN_SHARE: "One pack takes more than its share of the current.",
 }
+
+# Of several voltage limits in one direction, the one that counts.
+STRICTEST: Mapping[str, Callable[[Iterable[float]], float]] = {"charge": min, "discharge": max}
 
 
 class Limit(NamedTuple):
@@ -59,29 +66,25 @@ class Allowance(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """What the rules say of one snapshot. None where nothing gives that limit."""
+    """What the rules say, by direction. A limit that nothing gives is left out."""
 
-    charge: Allowance | None = None
-    discharge: Allowance | None = None
-    charge_voltage: float | None = None
-    discharge_voltage: float | None = None
-    awaits_trips: bool = False
+    allowances: dict[str, Allowance]
+    voltages: dict[str, float]
 
 
-def sources_of(way: str, limit: Limit | None) -> dict[str, Value | None]:
-    """Of the current that way, "charge" or "discharge". None is stale."""
+def sources_of(way: str, limit: Limit) -> dict[str, Value]:
+    """Of the current that way, "charge" or "discharge"."""
     # Down to the step of SunSpec and of inverters, so that all outputs show the same.
-    amps = limit and math.floor(limit.amps * 10 + 1e-6) / 10
+    amps = math.floor(limit.amps * 10 + 1e-6) / 10
     return {
         f"limit.{way}_current": amps,
-        f"limit.{way}_rule": limit and limit.rule,
-        f"limit.{way}_allowed": limit and bool(amps),
+        f"limit.{way}_rule": limit.rule,
+        f"limit.{way}_allowed": bool(amps),
     }
 
 
 STALE_LIMITS: Mapping[str, Value | None] = {
-    **sources_of("charge", None),
-    **sources_of("discharge", None),
-    "limit.charge_voltage": None,
-    "limit.discharge_voltage": None,
+    f"limit.{way}_{name}": None
+    for way in STRICTEST
+    for name in ("current", "rule", "allowed", "voltage")
 }

@@ -2,14 +2,7 @@
 
 import math
 
-from bms_modbus.battery.limits.limit import (
-    STALE_LIMITS,
-    Allowance,
-    Limit,
-    Rule,
-    Verdict,
-    sources_of,
-)
+from bms_modbus.battery.limits.limit import Allowance, Limit, Rule, Verdict, sources_of
 from bms_modbus.battery.snapshot import Value
 
 
@@ -29,8 +22,8 @@ class Ramp:
         self._carried = math.ceil(amps * 10 - 1e-6) / 10
 
     def await_trips(self, allowance: Allowance) -> Limit:
-        """Only ever ahead of the first value."""
-        self._carried = min(self._carried, allowance.most.amps)
+        """The first value after the trips have come needs no ramp."""
+        self.amps, self._carried = None, min(self._carried, allowance.most.amps)
         return Limit(self._carried, Rule.TRIPS_UNKNOWN)
 
     def follow(self, allowance: Allowance, now: float) -> Limit:
@@ -52,26 +45,22 @@ class Ramp:
 
 
 class Ramps:
-    """The limits of a battery, by source name. None is stale."""
+    """The ramps of both directions."""
 
     def __init__(self, hold: float, seconds: float) -> None:
         self.by_way = {way: Ramp(hold, seconds) for way in ("charge", "discharge")}
 
-    def follow(self, verdict: Verdict | None, now: float) -> dict[str, Value | None]:
-        """Without a verdict the data is stale."""
-        if verdict is None:
-            for ramp in self.by_way.values():
-                ramp.stop()
-            return dict(STALE_LIMITS)
-        sources: dict[str, Value | None] = {}
-        for way, allowance, volts in (
-            ("charge", verdict.charge, verdict.charge_voltage),
-            ("discharge", verdict.discharge, verdict.discharge_voltage),
-        ):
-            if volts is not None:
-                sources[f"limit.{way}_voltage"] = volts
-            if allowance and verdict.awaits_trips:
-                sources |= sources_of(way, self.by_way[way].await_trips(allowance))
-            elif allowance:
-                sources |= sources_of(way, self.by_way[way].follow(allowance, now))
+    def stop(self) -> None:
+        for ramp in self.by_way.values():
+            ramp.stop()
+
+    def follow(self, verdict: Verdict, now: float, *, awaits_trips: bool) -> dict[str, Value]:
+        """The `limit.*` sources."""
+        sources: dict[str, Value] = {
+            f"limit.{way}_voltage": volts for way, volts in verdict.voltages.items()
+        }
+        for way, allowance in verdict.allowances.items():
+            ramp = self.by_way[way]
+            limit = ramp.await_trips(allowance) if awaits_trips else ramp.follow(allowance, now)
+            sources |= sources_of(way, limit)
         return sources

@@ -12,9 +12,10 @@ class Branch(NamedTuple):
     limit: Limit
     capacity: float | None
     is_connected: bool
+    measured_share: float = 0  # of the bank's current, where that is more than its capacity gives
 
 
-def shares(connected: Sequence[Branch]) -> list[float]:
+def shares_by_capacity(connected: Sequence[Branch]) -> list[float]:
     """While a capacity is unknown so are the shares, and any one pack may have to take it all."""
     capacities = [branch.capacity or 0 for branch in connected]
     total = sum(capacities)
@@ -24,8 +25,18 @@ def shares(connected: Sequence[Branch]) -> list[float]:
 def shared(branches: Sequence[Branch]) -> Limit:
     """The smallest of each connected pack's limit over its share of the current."""
     connected = [branch for branch in branches if branch.is_connected]
-    if not connected:
-        return Limit(0, Rule.SWITCH)
-    amps = [own.limit.amps / share for own, share in zip(connected, shares(connected), strict=True)]
-    least = min(amps)
-    return Limit(least, connected[amps.index(least)].limit.rule)
+    limits = []
+    for branch, share in zip(connected, shares_by_capacity(connected), strict=True):
+        limits.append(Limit(branch.limit.amps / share, branch.limit.rule))
+        if branch.measured_share:
+            limits.append(Limit(branch.limit.amps / branch.measured_share, Rule.UNEVEN_SHARE))
+    return min(limits, key=lambda limit: limit.amps, default=Limit(0, Rule.SWITCH))
+
+
+def shared_with_missing(present: Sequence[Branch], missing: Sequence[Branch]) -> Limit:
+    """Each missing pack may or may not still be connected, so the worst of those cases counts."""
+    limit = shared(present)
+    for connected in (missing, *([branch] for branch in missing)) if missing else ():
+        if (amps := shared([*present, *connected]).amps) < limit.amps:
+            limit = Limit(amps, Rule.LAST_KNOWN)
+    return limit

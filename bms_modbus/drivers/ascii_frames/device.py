@@ -164,7 +164,8 @@ class AsciiDevice(Device):
         self._active, events = active, active | self.tripped
         stopped = Flow.NONE
         for event in events:
-            stopped |= Flow.NONE if MEANINGS[event].is_warning else MEANINGS[event].concerns
+            meaning = self.alarms.get(event) or MEANINGS[event]
+            stopped |= Flow.NONE if meaning.is_warning else meaning.concerns
         charges, discharges = Flow.CHARGE not in stopped, Flow.DISCHARGE not in stopped
         if self.pack.pinned_current is None and not (charges if amps > 0 else discharges):
             amps = 0

@@ -38,6 +38,7 @@ class AsciiOptions(BusOptions):
 
 class AsciiDriver(Driver):
     dialect: ClassVar[Dialect]
+    own_requests: ClassVar[tuple[Request, ...]] = ()  # that the dialect adds to each poll
 
     def __init__(self, channel: Channel, options: AsciiOptions) -> None:
         super().__init__(channel)
@@ -64,13 +65,20 @@ class AsciiDriver(Driver):
     def identity_reads(self) -> Mapping[int, Decoder]: ...
 
     @abstractmethod
-    def settings_reads(self) -> Mapping[int, Decoder]: ...
+    def settings_reads(self) -> Mapping[int, Decoder]:
+        """The reads that bring trips, which the limits wait for."""
+
+    def other_settings_reads(self) -> Mapping[int, Decoder]:
+        return {}
 
     def is_ours(self, address: int, pack_number: int) -> bool:
         return address == self.address
 
     def new_board(self) -> None:
         """New requests, so that nothing of the board before is served for this one."""
+        settings = OptionalReads(self.conversation, self.settings_reads())
+        others = OptionalReads(self.conversation, self.other_settings_reads(), beside=settings)
+        identity = OptionalReads(self.conversation, self.identity_reads())
         self._optional = {
             Request(
                 kind,
@@ -79,22 +87,24 @@ class AsciiDriver(Driver):
                 retry_after=min(self._interval, _RETRY_AFTER),
                 background=True,
                 takes=_ROUNDS_TAKE,
-            ): OptionalReads(self.conversation, decoders)
-            for kind, provides, decoders in (
-                ("settings", Part.CONFIG, self.settings_reads()),  # the limits wait for these
-                ("identity", Part.NONE, self.identity_reads()),
+                has_trips=reads is settings,
+            ): reads
+            for kind, provides, reads in (
+                ("settings", Part.CONFIG, settings),
+                ("other settings", Part.CONFIG, others),
+                ("identity", Part.NONE, identity),
             )
-            if decoders
+            if reads.decoders
         }
-        self.requests = (self._measurements, self._status, *self._optional)
+        self.requests = (self._measurements, self._status, *self.own_requests, *self._optional)
 
     def may_send(self, frame: bytes) -> bool:
         return self.conversation.may_send(frame)
 
-    async def connect(self) -> None:
+    async def connect(self) -> Mapping[Request, Reading] | None:
         self.conversation.start_over()
         try:
-            await self._measure()
+            return {self._measurements: await self._measure()}
         except ReplyError as error:
             raise self._failure(error) from None
 

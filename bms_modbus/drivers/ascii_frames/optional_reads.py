@@ -15,9 +15,17 @@ _TRIES = 3
 
 
 class OptionalReads:
-    def __init__(self, conversation: Conversation, decoders: Mapping[int, Decoder]) -> None:
+    def __init__(
+        self,
+        conversation: Conversation,
+        decoders: Mapping[int, Decoder],
+        beside: "OptionalReads | None" = None,
+    ) -> None:
+        """A board that gives none of the reads `beside` these is not asked for these either."""
+        self.decoders = decoders
+        self.gives_none = False
         self._conversation = conversation
-        self._decoders = decoders
+        self._beside = beside
         self._answered: set[int] = set()  # in the last round
         self._unknown: set[int] = set()  # in this round; the limits are waiting for its end
 
@@ -26,10 +34,12 @@ class OptionalReads:
 
         So the gateway keeps the values that it has, until a second round shows them to be gone.
         """
+        if self._beside and self._beside.gives_none:
+            return {}
         values: dict[str, Value] = {}
         answered: set[int] = set()
         self._unknown.clear()
-        for tried, command in enumerate([*self._decoders] * _TRIES):
+        for tried, command in enumerate([*self.decoders] * _TRIES):
             if not answered and tried == _TRIES:
                 break
             is_open = command not in answered | self._unknown
@@ -39,6 +49,7 @@ class OptionalReads:
         missing, self._answered = self._answered - answered, answered
         if missing:
             raise ReplyError(f"the BMS no longer answers {min(missing):02X}")
+        self.gives_none = not answered
         return values
 
     async def _try(self, command: int) -> Mapping[str, Value] | None:
@@ -48,7 +59,7 @@ class OptionalReads:
             await conversation.prove()
             began = time.monotonic()
             try:
-                return self._decoders[command](await conversation.ask(command))
+                return self.decoders[command](await conversation.ask(command))
             except (ReplyError, ValueError) as error:
                 channel.log.debug("no answer", command=f"{command:02X}", cause=str(error))
                 if isinstance(error, UnknownCommandError):

@@ -2,6 +2,7 @@
 
 import re
 
+from bms_modbus.battery.alarms import Flow, Kind, alarm
 from bms_modbus.battery.snapshot import Reading, Value
 from bms_modbus.drivers.ascii_frames import events
 from bms_modbus.drivers.ascii_frames.dialect import Dialect, stand_in
@@ -42,7 +43,8 @@ BITS: events.Bits = {
     7: [f"{key}_warning" for key in _ELECTRICAL],
     8: (*(f"{key}_warning" for key in (*_THERMAL, *_AMBIENT, _MOSFET)), "low_capacity"),
 }
-ALARMS = events.alarms_of(BITS)
+# One vendor's text leaves that bit undefined, and the other calls it charger overvoltage.
+ALARMS = events.alarms_of(BITS) | {"unknown_protection": alarm(Kind.OTHER, Flow.CHARGE)}
 
 
 def measurements(record: Record) -> Reading:

@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 from bms_modbus.battery.snapshot import Reading
 from bms_modbus.drivers.ascii_frames.conversation import Conversation
 from bms_modbus.drivers.ascii_frames.driver import AsciiDriver, AsciiOptions
+from bms_modbus.drivers.ascii_frames.fields import Layout
 from bms_modbus.drivers.ascii_frames.optional_reads import Decoder
 from bms_modbus.drivers.ascii_frames.records import Levels, Record
 from bms_modbus.drivers.pace import codec
-from bms_modbus.drivers.pace.settings import SETTINGS
+from bms_modbus.drivers.pace.settings import OTHER_SETTINGS, TRIPS
 from bms_modbus.files.schema import AnyCase
 from bms_modbus.link.channel import Channel
 from bms_modbus.link.errors import ReplyError
@@ -53,7 +54,13 @@ class PaceDriver(AsciiDriver):
         return {} if self._is_relayed else {codec.MODEL: codec.model, codec.SERIAL: codec.serial}
 
     def settings_reads(self) -> Mapping[int, Decoder]:
-        return {} if self._is_relayed else {code: own.decode for code, own in SETTINGS.items()}
+        return self._reads_of(TRIPS)
+
+    def other_settings_reads(self) -> Mapping[int, Decoder]:
+        return self._reads_of(OTHER_SETTINGS)
+
+    def _reads_of(self, layouts: Mapping[int, Layout]) -> Mapping[int, Decoder]:
+        return {} if self._is_relayed else {code: own.decode for code, own in layouts.items()}
 
     @property
     def _is_relayed(self) -> bool:

@@ -24,8 +24,7 @@ def _temperatures(*keys: str) -> Layout:
 
 
 # Neighbours differ in size, which spares a fence between them.
-# The sleep settings are left out: their command, A0, recalibrates a Seplos.
-SETTINGS = {
+TRIPS = {
     0xD1: _voltage("cell_ov"),
     0xD9: _current("charge_max", 1),
     0xDD: _temperatures("c_cell_ot_charge", "c_cell_ot"),
@@ -33,11 +32,15 @@ SETTINGS = {
     0xDB: _current("out_max", -1),
     0xDF: _temperatures("c_cell_ut_charge", "c_cell_ut"),
     0xD5: _voltage("pack_ov"),
-    0xE3: Layout(Field("i_out_fast"), Field("t_out_fast", 40, "B"), Field(""), Field("", code="B")),
-    0xD7: _voltage("pack_uv"),
     0xE1: _temperatures("c_pcb_ot"),
+    0xD7: _voltage("pack_uv"),
     0xE7: _temperatures("c_ambient_ut", "c_ambient_ot"),
+}
+# The sleep settings are left out: their command, A0, recalibrates a Seplos.
+OTHER_SETTINGS = {
+    0xE3: Layout(Field("i_out_fast"), Field("t_out_fast", 40, "B"), Field(""), Field("", code="B")),
     0xE5: Layout(Field("t_short_circuit", 40_000, "B")),
     0xB6: Layout(Field("v_balance_start", 1000), Field("v_balance_delta", 1000)),
     0xAF: Layout(Field("v_pack_full", 1000), Field("i_full", 1000), Field("soc_low", code="B")),
 }
+SETTINGS = TRIPS | OTHER_SETTINGS

@@ -18,4 +18,5 @@ KIND = DriverKind(
     # Eight groups of 16, the first from address 2.
     bus=BusRules(addresses=range(130), usual_address=2, poll_requests=3, poll_bytes=326),
     scrub=DIALECT.scrub,
+    may_tell_limits=True,
 )

@@ -1,5 +1,7 @@
 """What is Pylontech's own in the shared frames. No I/O."""
 
+from collections.abc import Sequence
+
 from bms_modbus.battery.snapshot import Reading, Value
 from bms_modbus.drivers.ascii_frames import events
 from bms_modbus.drivers.ascii_frames.dialect import Dialect, stand_in
@@ -10,6 +12,7 @@ from bms_modbus.drivers.ascii_frames.records import HIGH, LOW, Levels, Record, p
 PARAMETERS, MAKER, LIMITS, SERIAL, FIRMWARE = 0x47, 0x51, 0x92, 0x93, 0x96
 _SERIAL_SIZE = 17
 _TAIL_OF_AN_IMITATION = 10  # two unknown bytes, three levels and five bytes of flags
+_SURELY_WARM = range(100, 1000)  # in 0.1 °C
 
 BITS: events.Bits = {
     0: (
@@ -50,8 +53,12 @@ def capacity_unit(record: Record, maker: str) -> int | None:
     return units.pop() if len(units) == 1 else None
 
 
-def measurements(record: Record, mah: int | None, milliamps: int) -> Reading:
+def measurements(
+    record: Record, mah: int | None, milliamps: int, *, sixth_is_mosfet: bool = False
+) -> Reading:
     """Takes the units of the capacities and of the current."""
+    has_own_mosfet_probe = sixth_is_mosfet and len(record.probes) == 6
+    first, last = (["c_pcb"], ["c_mosfet"]) if has_own_mosfet_probe else (["c_mosfet"], [])
     remaining, full = record.remaining, record.full
     if record.p == 4:
         remaining, full = map(int.from_bytes, unpack(">2x3s3s", record.rest))
@@ -61,26 +68,30 @@ def measurements(record: Record, mah: int | None, milliamps: int) -> Reading:
     return record.reading(
         record.current * milliamps / 1000,
         record.voltage / 1000,
-        record.degrees(KELVIN, ("c_mosfet",), ()),
+        record.degrees(KELVIN, first, last),
         percent(remaining, full),
         data,
     )
 
 
-def status(levels: Levels) -> Reading:
+def status(levels: Levels, probes: Sequence[int] = ()) -> Reading:
+    """`probes` are the raw temperatures of the same poll, if they are known."""
     if len(levels.tail) > _TAIL_OF_AN_IMITATION:
         raise ValueError("the status is longer than any that is known")
     is_imitation = len(levels.tail) == _TAIL_OF_AN_IMITATION
     charge, pack, discharge, flags = unpack(">BBB5s", levels.tail[2 * is_imitation :])
     charges, discharges = flags[1] & 0x02, flags[1] & 0x04
     active = events.set_in(BITS, flags) | events.raised_by(levels, charge, pack, discharge)
+    # One imitation calls 17 °C too low. A level that its own probe contradicts is only a warning.
+    is_warm = {n for n, raw in enumerate(probes) if raw - KELVIN in _SURELY_WARM}
+    is_cold = any(level == LOW and n not in is_warm for n, level in enumerate(levels.probes))
     # These trips have no bit. An imitation may raise the level early, as on any full charge.
     if not (is_imitation and charges):
         if HIGH in levels.cells:
             active.add("cell_overvoltage")
-        if LOW in levels.probes:
+        if is_cold:
             active.add("charge_undertemperature")
-    if LOW in levels.probes and not discharges:
+    if is_cold and not discharges:
         active.add("discharge_undertemperature")
     data = {"fully_charged": bool(flags[2] & 0x08)}
     return events.status_reading(ALARMS, active, charges, discharges, data)

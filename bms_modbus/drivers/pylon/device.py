@@ -9,6 +9,9 @@ from bms_modbus.drivers.ascii_frames.records import LOW
 from bms_modbus.drivers.pylon import codec
 from bms_modbus.drivers.simulation.pack import Pack
 
+_COLD = {"charge_undertemperature", "discharge_undertemperature"}
+_FROST = -1.0
+
 
 class PylonDevice(AsciiDevice):
     dialect = codec.DIALECT
@@ -54,6 +57,8 @@ class PylonDevice(AsciiDevice):
         if full > 0xFFFF:
             capacities, rest = (0xFFFF, 4, 0xFFFF), rest + remaining.to_bytes(3) + full.to_bytes(3)
         electrical = (10 * state.amps, 1000 * sum(state.cells), *capacities)
+        if self.tripped & _COLD:  # or the driver would not believe the level
+            state = state._replace(degrees=min(state.degrees, _FROST))
         return self.record(state, KELVIN, electrical) + rest
 
     def _status(self, state: State) -> bytes:
@@ -64,7 +69,7 @@ class PylonDevice(AsciiDevice):
         is_early = state.charges and (
             self.is_imitation or "cell_overvoltage_warning" in self.tripped
         )
-        is_cold = state.events & {"charge_undertemperature", "discharge_undertemperature"}
+        is_cold = state.events & _COLD
         levels = self.levels(state, "cell_overvoltage" + "_warning" * is_early, LOW * bool(is_cold))
         others = [
             state.level("charge_overcurrent_warning"),

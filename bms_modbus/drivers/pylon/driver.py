@@ -13,39 +13,41 @@ from bms_modbus.drivers.ascii_frames.optional_reads import Decoder
 from bms_modbus.drivers.ascii_frames.records import Levels, Record
 from bms_modbus.drivers.base import Request
 from bms_modbus.drivers.pylon import codec
-from bms_modbus.files.schema import parse_integer
+from bms_modbus.files.schema import AnyCase, parse_integer
 from bms_modbus.link.channel import Channel
 from bms_modbus.link.errors import ReplyError
 
 _CONSOLE_BAUD = 1200
 _PACKS_IN_A_GROUP = 16
-# The limits are optional until the pack has shown that it has them.
-_LIMITS_IF_ANY = Request("limits", Part.NONE, retry_after=120, background=True)
-_LIMITS = Request("limits", Part.DATA)
+_LIMITS = Request("limits", Part.DATA, optional=True)
 
 
 class PylonOptions(AsciiOptions):
     capacity_unit_mah: Annotated[Literal[1, 10], BeforeValidator(parse_integer)] | None = None
-    current_unit_ma: Annotated[Literal[10, 100], BeforeValidator(parse_integer)] = 100
+    current_unit_ma: Annotated[Literal[1, 10, 100], BeforeValidator(parse_integer)] = 100
+    # The sources disagree. A cell may not get as hot as a MOSFET, so "cell" is the safe reading.
+    sixth_probe: Annotated[Literal["cell", "mosfet"], AnyCase] = "cell"
 
 
 class PylonDriver(AsciiDriver):
     dialect = codec.DIALECT
+    own_requests = (_LIMITS,)
 
     def __init__(self, channel: Channel, options: PylonOptions) -> None:
         super().__init__(channel, options)
         self._options = options
         self._maker: str | None = None  # until it has been asked for; empty if it was not told
         self._told_of_doubt = False
+        self._probes: tuple[int, ...] = ()  # as measured since the last status
         if channel.settings.baud == _CONSOLE_BAUD:
             self._is_master = self.address <= 1
         else:
             self._is_master = self.address <= 2 or self.address % _PACKS_IN_A_GROUP == 2
 
     async def connect(self) -> None:
+        """Its measurements are not passed on, since their unit depends on the maker."""
         await super().connect()
         self._maker = None
-        self._ask_limits_by(_LIMITS_IF_ANY)
 
     async def identify(self) -> None:
         await self.connect()
@@ -62,19 +64,17 @@ class PylonDriver(AsciiDriver):
     def new_board(self) -> None:
         super().new_board()
         self._maker, self._told_of_doubt = None, False
-        self._ask_limits_by(_LIMITS_IF_ANY)
 
     async def read_once(self, request: Request) -> Reading:
-        if request.kind == "limits":
-            return await self._read_limits()
+        if request is _LIMITS:
+            return await self.poll(codec.LIMITS, codec.limits)
         if request.kind == "measurements" and self._maker is None:
             # Ahead of the first values, so that these are whole and no timeout ages them.
             await self._ask_maker()
-            with contextlib.suppress(ReplyError):
-                await self._read_limits()
         return await super().read_once(request)
 
     def measurements(self, record: Record) -> Reading:
+        self._probes = record.probes
         unit: int | None = self._options.capacity_unit_mah
         if not unit and self._maker is not None:
             unit = codec.capacity_unit(record, self._maker)
@@ -84,10 +84,16 @@ class PylonDriver(AsciiDriver):
                     f"the pack may hold {record.full / 1000:g} or {record.full / 100:g} Ah, so no "
                     "capacity is served; set the option capacity_unit_mah to 1 or to 10"
                 )
-        return codec.measurements(record, unit, self._options.current_unit_ma)
+        return codec.measurements(
+            record,
+            unit,
+            self._options.current_unit_ma,
+            sixth_is_mosfet=self._options.sixth_probe == "mosfet",
+        )
 
     def status(self, levels: Levels) -> Reading:
-        return codec.status(levels)
+        probes, self._probes = self._probes, ()
+        return codec.status(levels, probes)
 
     def identity_reads(self) -> Mapping[int, Decoder]:
         return {
@@ -98,15 +104,6 @@ class PylonDriver(AsciiDriver):
 
     def settings_reads(self) -> Mapping[int, Decoder]:
         return {codec.PARAMETERS: codec.SETTINGS.decode}
-
-    async def _read_limits(self) -> Reading:
-        reading = await self.poll(codec.LIMITS, codec.limits)
-        self._ask_limits_by(_LIMITS)
-        return reading
-
-    def _ask_limits_by(self, limits: Request) -> None:
-        if limits not in self.requests:
-            self.requests = (*(r for r in self.requests if r.kind != "limits"), limits)
 
     async def _ask_maker(self) -> None:
         with contextlib.suppress(ReplyError):

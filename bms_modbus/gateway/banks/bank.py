@@ -19,13 +19,13 @@ from bms_modbus.gateway.banks.figures import (
     missing_event,
     snapshot_of,
 )
-from bms_modbus.gateway.banks.limits import PackLimits, joining_shares, limits_of
+from bms_modbus.gateway.banks.limits import BankLimits
 from bms_modbus.gateway.banks.settings import BANK, BankSettings
 from bms_modbus.gateway.battery import Battery
 from bms_modbus.gateway.findings.map_coverage import unmapped
 from bms_modbus.gateway.nameplate import bank_nameplate
 from bms_modbus.gateway.status import Link
-from bms_modbus.gateway.unit import Unit
+from bms_modbus.gateway.unit import HOW_TO_RELEASE, Unit
 from bms_modbus.gateway.writing.audit import Audit
 from bms_modbus.link.errors import Fault
 from bms_modbus.registers.hints.numbers import saturation
@@ -49,7 +49,8 @@ class Bank(Unit):
         self._audit = Audit(self._log, self.write_listeners)
         self._fresh: dict[str, Member | None] = {each.name: None for each in packs}
         self._cells: dict[str, str] = {}  # of each pack, as last seen
-        self._limits: dict[str, PackLimits] = {}  # likewise
+        self._limits = BankLimits(self.name, packs)
+        self._told_held: list[str] = []
         self._missing: list[str] = []
         self._is_served = False
         self._awaited: set[str] = set()  # the packs whose polls complete one of the bank
@@ -64,16 +65,12 @@ class Bank(Unit):
 
     @functools.cached_property
     def snapshot(self) -> Snapshot:  # type: ignore[override]
-        return snapshot_of(self._fresh) if self._is_served else Snapshot()
+        return snapshot_of(self._fresh, self._warnings) if self._is_served else Snapshot()
 
     @functools.cached_property
     def values(self) -> Values:  # type: ignore[override]
         members = list(self._fresh.values()) if self._is_served else []
-        limits = limits_of(
-            [member.limits for member in members if member],
-            self._limits.values(),
-            is_expected=any(each.has_limits for each in self._packs),
-        )
+        limits = self._limits.served(is_served=self._is_served)
         figures = dict(figures_of(members)) if members else dict.fromkeys(BLOCKING)
         self.values = self._table.values_of(self.snapshot, {**figures, **limits})
         for listener in self.value_listeners:
@@ -95,6 +92,26 @@ class Bank(Unit):
         if (plates := [each.nameplate for each in self._packs]) != self._plates:
             self._plates, self._nameplate = plates, bank_nameplate(self.settings, plates)
         return self._nameplate
+
+    @property
+    def standing_limits(self) -> Mapping[str, Value]:
+        return self._limits.standing(self._missing)
+
+    @property
+    def last_known(self) -> str:
+        lost = [f"{each.name}: {each.last_known}" for each in self._packs if each.last_known]
+        return "; ".join([*self._limits.held_packs(), *lost]) if self._is_served else ""
+
+    @property
+    def released(self) -> str:
+        gone = [each.name for each in self._packs if each.limits.limiter.is_released]
+        parts = [f"{each.name}: {each.released}" for each in self._packs if each.released]
+        return "; ".join([*gone, *parts]) if self._is_served else ""
+
+    def release(self) -> None:
+        """Each pack releases what it holds, since the bank keeps nothing of its own."""
+        for each in self._packs:
+            each.release()
 
     def image(self) -> Image:
         self.expire(time.monotonic())
@@ -135,9 +152,10 @@ class Bank(Unit):
         before = self._fresh[name]
         if snapshot.valid and any(snapshot.layout):
             member = member_of(name, snapshot, battery.values, battery.weight)
-        carried = self._carried_by(name, member)
         if (before and before.shape) != (member and member.shape):
             self._encode()  # what `on_stale: hold` keeps are the last values, read or not
+        carried = self._limits.pack_changed(battery, time.monotonic(), is_fresh=bool(member))
+        carried = carried if self._is_served else {}
         if (before and before.events) != (member and member.events):
             self._awaited.clear()
         if member:
@@ -147,23 +165,10 @@ class Bank(Unit):
             )
             self._cells[name] = f"{cells}" if series == cells else f"{cells} ({series:g}S)"
             self._latch(member.events)  # also while the bank is stale
-            if member.limits:
-                self._limits[name] = member.limits
         self._fresh[name] = member
         self._publish()
         if carried:
             battery.join(carried)
-
-    def _carried_by(self, name: str, member: Member | None) -> dict[str, float]:
-        """Its part of the present current limits, in each direction in which it joins."""
-        before = self._fresh[name]
-        if not (member and self._is_served) or (before and before.limits == member.limits):
-            return {}
-        others = [each.limits for other, each in self._fresh.items() if each and other != name]
-        return {
-            way: share * float(self.values.known.get(f"limit.{way}_current", 0))
-            for way, share in joining_shares(before and before.limits, member.limits, others)
-        }
 
     def _pack_polled(self, name: str) -> None:
         """Its listeners hear of each round of its packs, and at once of a change in its events."""
@@ -189,6 +194,8 @@ class Bank(Unit):
         self._is_served = self._look_at_packs(now)
         for name in self._missing if self._is_served else ():
             self._latch(missing_event(name))
+        self._latch(dict.fromkeys(self._warnings, True))
+        self._tell_of_held_packs()
         for outdated in ("snapshot", "values"):
             vars(self).pop(outdated, None)
         self.status_changed()
@@ -223,6 +230,15 @@ class Bank(Unit):
         status.link, status.cause = Link.OFFLINE, cause
         status.fault = max((each.status.fault for each in missing), default=Fault.NONE)
         return False
+
+    def _tell_of_held_packs(self) -> None:
+        held = self._limits.held_packs() if self._is_served and self._missing else []
+        if set(held) - set(self._told_held):
+            self._log.warning(
+                f"the limits keep to what was last known of {', '.join(held)}; if a pack was "
+                f"taken out, {HOW_TO_RELEASE}"
+            )
+        self._told_held = held
 
     def _tell_of_gaps(self) -> None:
         if self._is_news("map"):

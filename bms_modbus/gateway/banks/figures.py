@@ -1,6 +1,6 @@
 """The snapshot and the `pack.*` sources of a bank, from those of its packs. No I/O."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain
 from operator import mul
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from typing import NamedTuple
 from bms_modbus.battery import pack, probes
 from bms_modbus.battery.alarms import Flow, Kind, warning
 from bms_modbus.battery.snapshot import ModuleData, Part, Snapshot, Value
-from bms_modbus.gateway.banks.limits import PackLimits, pack_limits
 from bms_modbus.gateway.findings.hardware_changes import PROBE_LOST
 from bms_modbus.registers.sources import CHARGE_REQUESTS
 from bms_modbus.registers.values import (
@@ -19,7 +18,7 @@ from bms_modbus.registers.values import (
     cell_temperature_sources,
 )
 
-_MISSING = warning(Kind.OTHER)
+_OWN_WARNING = warning(Kind.OTHER)
 _SUMS = ("pack.current", "pack.power", "pack.capacity_ah", "pack.remaining_ah", *BLOCKING)
 _MEANS = ("pack.soc", "pack.dod", "pack.soh")
 _HIGHEST = ("pack.mosfet_temperature", "pack.cycles")
@@ -35,7 +34,6 @@ class Member(NamedTuple):
     module: ModuleData
     events: Mapping[str, bool]  # only the active ones, by their names in the bank
     flow: Flow | None
-    limits: PackLimits | None  # None while they are stale
     cell_temperatures: Sequence[float]
 
     @property
@@ -52,21 +50,24 @@ def member_of(name: str, snapshot: Snapshot, values: Values, capacity: float | N
     # The common layout has an input for a lost probe, whichever pack has lost it.
     events = {key if key == PROBE_LOST else f"{name}: {key}": True for key in active}
     cells = tuple(chain.from_iterable(filter(None, snapshot.cells)))
-    flow, limits = pack.possible_flow(snapshot), pack_limits(snapshot, values, capacity)
-    on_cells = probes.cell_temperatures(snapshot) or ()
-    return Member(snapshot, values, capacity, cells, module, events, flow, limits, on_cells)
+    flow, on_cells = pack.possible_flow(snapshot), probes.cell_temperatures(snapshot) or ()
+    return Member(snapshot, values, capacity, cells, module, events, flow, on_cells)
 
 
 def missing_event(name: str) -> dict[str, bool]:
     return {f"{name}: missing": True}
 
 
-def snapshot_of(members: Mapping[str, Member | None]) -> Snapshot:
-    """A missing pack keeps its module and its cells' numbers, and is an event of its own."""
+def snapshot_of(members: Mapping[str, Member | None], warnings: Collection[str] = ()) -> Snapshot:
+    """A missing pack keeps its module and its cells' numbers, and is an event of its own.
+
+    `warnings` are the bank's further events.
+    """
     fresh = [member for member in members.values() if member]
     events, alarms = {PROBE_LOST: False}, frozenset().union(*(m.snapshot.alarms for m in fresh))
     for name, member in members.items():
         events |= member.events if member else missing_event(name)
+    events |= dict.fromkeys(warnings, True)
     data: dict[str, Value] = {}
     flows = {member.flow for member in fresh}
     if None not in flows or Flow.BOTH in flows:
@@ -84,7 +85,7 @@ def snapshot_of(members: Mapping[str, Member | None]) -> Snapshot:
         events=events,
         data=data,
         stale=Part.NONE,
-        alarms=alarms if len(fresh) == len(members) else alarms | {_MISSING},
+        alarms=alarms | {_OWN_WARNING} if warnings or len(fresh) < len(members) else alarms,
     )
 
 

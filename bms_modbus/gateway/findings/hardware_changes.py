@@ -20,8 +20,11 @@ class Probes:
         self._most: dict[int, int] = {}
         self._names: frozenset[str] = frozenset()
 
-    def look(self, snapshot: Snapshot) -> Snapshot:
-        """The snapshot with the event PROBE_LOST among the BMS's own."""
+    def look(self, snapshot: Snapshot, *, is_known_lost: bool = False) -> Snapshot:
+        """The snapshot with the event PROBE_LOST among the BMS's own.
+
+        `is_known_lost` tells of a probe that the limits miss, perhaps from before a restart.
+        """
         if snapshot.layout and snapshot.layout != self._layout:
             self._layout, self._most, self.lost = snapshot.layout, {}, {}
         for index, module in enumerate(snapshot.modules):
@@ -37,7 +40,8 @@ class Probes:
                 self._names = frozenset(key for key in snapshot.data if key.startswith("c_"))
         if snapshot.stale & Part.EVENTS:
             return snapshot
-        return replace(snapshot, events={**snapshot.events, PROBE_LOST: bool(self.lost)})
+        is_lost = bool(self.lost) or is_known_lost
+        return replace(snapshot, events={**snapshot.events, PROBE_LOST: is_lost})
 
 
 class Identity:

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from bms_modbus.battery.limits.limit import Rule
+from bms_modbus.errors import printable
 from bms_modbus.estimate.sources import CELL_RESISTANCE
-from bms_modbus.gateway.unit import Unit
+from bms_modbus.gateway.unit import HOW_TO_RELEASE, Unit
 from bms_modbus.web.last_seen import SUMMARY, LastSeen
 from bms_modbus.web.views.events import event_list
 
@@ -31,8 +32,17 @@ def _limits(watch: LastSeen) -> Iterator[dict[str, Any]]:
                 "way": way,
                 "amps": known.get(source, 0),
                 "volts": known.get(f"limit.{way}_voltage"),
-                "reason": rule.sentence,
+                "reason": " ".join(_reasons(unit, rule)),
             }
+
+
+def _reasons(unit: Unit, rule: Rule) -> Iterator[str]:
+    yield rule.sentence
+    # The limits are also stale while a BMS that has limits of its own does not tell them.
+    if rule in (Rule.LAST_KNOWN, Rule.NO_DATA) and (held := unit.last_known):
+        yield f"Last known: {printable(held)}. If that will not return, {HOW_TO_RELEASE}."
+    if released := unit.released:
+        yield f"Released by coil 500, and not taken into account: {printable(released)}."
 
 
 def _modules(watch: LastSeen) -> Iterator[dict[str, Any]]:

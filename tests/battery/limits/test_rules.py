@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -6,10 +7,11 @@ from hypothesis import strategies as st
 
 from bms_modbus.battery.alarms import Flow, Kind, alarm, warning
 from bms_modbus.battery.limits.curves import POLICIES
+from bms_modbus.battery.limits.facts import facts_in
 from bms_modbus.battery.limits.limit import Allowance, Limit, Rule
 from bms_modbus.battery.limits.limiter import Limiter
 from bms_modbus.battery.limits.ramp import Ramp
-from bms_modbus.battery.limits.rules import judge, trips_in
+from bms_modbus.battery.limits.rules import judge
 from bms_modbus.battery.limits.sharing import Branch, shared
 from bms_modbus.battery.snapshot import ModuleData, Part, Snapshot
 
@@ -23,9 +25,9 @@ def snapshot(cells=(3.3,) * 4, probes=(20,), stale=Part.NONE, **fields):
     return Snapshot((len(cells),), (tuple(cells),), (module,), stale=stale, **fields)
 
 
-def judged(policy=LFP, **fields):
-    seen = snapshot(**fields)
-    return judge(policy, seen, "series", trips_in(seen.config))
+def judged(policy=LFP, seen=None, wiring="series", **fields):
+    allowances, voltages = judge(policy, facts_in(seen or snapshot(**fields), wiring))
+    return SimpleNamespace(**allowances, **{f"{way}_voltage": v for way, v in voltages.items()})
 
 
 def switches(charge, discharge):
@@ -68,8 +70,8 @@ def test_a_level_temperature_curve_needs_no_probe():
 
 def test_modules_in_parallel_have_the_voltage_limits_of_one():
     seen = Snapshot((4, 4), ((3.3,) * 4,) * 2, (ModuleData(0, (20,)),) * 2, stale=Part.NONE)
-    assert judge(LFP, seen, "parallel", {}).charge_voltage == 13.8
-    assert judge(LFP, seen, "series", {}).charge_voltage == 27.6
+    assert judged(seen=seen, wiring="parallel").charge_voltage == 13.8
+    assert judged(seen=seen).charge_voltage == 27.6
 
 
 def tenths(low, high):
@@ -91,7 +93,8 @@ trips = st.fixed_dictionaries(
 @given(policies, cells, probes, trips)
 def test_limits_stay_inside_the_ceilings_and_every_trip(policy, cells, probes, trips):
     verdict = judged(policy, cells=cells, probes=probes, config=trips)
-    for (most, release, ceiling), trip in zip(verdict, ("i_charge_max", "i_out_max"), strict=False):
+    for own, trip in ((verdict.charge, "i_charge_max"), (verdict.discharge, "i_out_max")):
+        most, release, ceiling = own
         assert 0 <= release.amps <= most.amps <= ceiling
         assert most.amps < trips[trip]
     if verdict.charge.most.amps:

@@ -1,10 +1,10 @@
 import pytest
 
-from bms_modbus.battery.snapshot import Part
+from bms_modbus.battery.probes import cell_temperatures, mosfet_temperature
+from bms_modbus.battery.snapshot import Snapshot
 from bms_modbus.drivers.ascii_frames.records import levels_of, record_of
 from bms_modbus.drivers.pylon import codec
 from bms_modbus.drivers.simulation.pack import Pack
-from bms_modbus.link.errors import ReplyError
 from tests.drivers.ascii_frames.rig import (
     SHORT,
     active,
@@ -114,21 +114,52 @@ def test_a_capacity_in_doubt_is_served_only_once_its_unit_is_set(start_bms):
     assert drive(bms, scenario, capacity_unit_mah="10", current_unit_ma=10) == (100, 2, 70)
 
 
-def test_the_limits_are_optional_only_until_they_are_first_answered(start_bms):
-    bms, refusals = start_bms("pylon"), [frame(0x20, 2, 4)]
+@pytest.mark.parametrize("switches", [BOTH_ON, DISCHARGE_ON])
+@pytest.mark.parametrize(("degrees", "is_alarm"), [(17, False), (-2, True), (-273.1, True)])
+def test_a_low_level_that_its_own_probe_contradicts_is_a_warning(
+    degrees, is_alarm, switches, start_bms
+):
+    probes = [2981, 2731 + round(10 * degrees), 2981, 2981, 2981]
+    replies = {
+        "measurements": measured([3300] * 15, probes, "0000 C15C 61A8 02 C350 0005", number=2),
+        "status": status([0, 0, 0, 0, switches, 0, 0, 0], [0] * 15, number=2, **COLD_PROBE),
+    }
+    bms = start_bms("pylon")
     bms.intercept(
-        lambda kind, _, answer: refusals.pop() if kind == "limits" and refusals else answer()
+        lambda kind, _, answer: frame(0x20, 2, 0, replies[kind]) if kind in replies else answer()
     )
 
     async def scenario(driver):
         await driver.connect()
-        with pytest.raises(ReplyError, match="refuses 92"):
-            await read(driver, "limits")
-        before = driver.requests[-1]
-        await read(driver, "limits")
-        return [(r.provides, r.background) for r in (before, driver.requests[-1])]
+        await read(driver, "measurements")
+        return active(await read(driver, "status"))
 
-    assert drive(bms, scenario) == [(Part.NONE, True), (Part.DATA, False)]
+    alarms = {"charge_undertemperature"} if is_alarm else set()
+    assert drive(bms, scenario) == {"undertemperature_warning", *alarms}
+
+
+@pytest.mark.parametrize(
+    ("options", "on_cells", "mosfet"),
+    [({}, [21, 22, 23, 24, 65], 30), ({"sixth_probe": "mosfet"}, [21, 22, 23, 24], 65)],
+)
+def test_the_sixth_probe_is_on_a_cell_unless_the_option_says_otherwise(
+    options, on_cells, mosfet, start_bms
+):
+    probes = [2731 + 10 * degrees for degrees in (30, 21, 22, 23, 24, 65)]
+    info = measured([3300] * 15, probes, "3039 C15C 61A8 02 C350 0005", number=2)
+    bms = start_bms("pylon")
+    bms.intercept(
+        lambda kind, _, answer: frame(0x20, 2, 0, info) if kind == "measurements" else answer()
+    )
+
+    async def scenario(driver):
+        await driver.connect()
+        return await read(driver, "measurements")
+
+    reading = drive(bms, scenario, current_unit_ma=1, **options)
+    seen = Snapshot((15,), (reading.cells[0],), (reading.modules[0],), data=reading.data)
+    assert (cell_temperatures(seen), mosfet_temperature(seen)) == (on_cells, mosfet)
+    assert reading.modules[0].current == 12.345
 
 
 def test_a_pack_that_repeats_any_address_is_found_once(start_bms):

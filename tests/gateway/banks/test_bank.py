@@ -63,7 +63,7 @@ class Rack:
         """A function that runs one cycle, and gives its frames by id."""
         entry = CanSettings.model_validate({"profile": "pylontech", "channel": "can0", **fields})
         offers = []
-        bus = SimpleNamespace(offer=lambda _, packets, __: offers.append(packets))
+        bus = SimpleNamespace(offer=lambda _, packets, __: offers.append(packets), has_rival=False)
         sender = output._Sender(entry, self.bank, bus)
         return lambda: sender._cycle() or {packet.id: packet.data for packet in offers.pop()}
 
@@ -156,7 +156,12 @@ def test_the_limit_is_at_every_moment_what_the_registers_of_its_packs_give(rack)
                 on = [(p[2], ah) for p, ah in zip(packs, capacities, strict=True) if p[0] and p[1]]
                 total = sum(ah for _, ah in on)
                 most = min((own * total // ah for own, ah in on), default=0)
-                assert milliamps == (most - most % 100 if valid else 0)
+                by_registers = most - most % 100 if valid else 0
+                if valid and three["limit.charge_rule"] == Rule.LAST_KNOWN:
+                    assert milliamps <= by_registers
+                    assert three.bank.fresh_packs < 3
+                else:
+                    assert milliamps == by_registers
 
     def shown(each):
         """Whether it is valid, whether it can be charged, and its limit."""

@@ -1,0 +1,157 @@
+"""The limits of a battery at run time: they are saved for the next start, and explained.
+
+A change that holds a limit down is saved at once, so that a power cut cannot lose it. Any other
+change can wait, which spares an SD card: what is then out of date in the file is too strict.
+"""
+
+import asyncio
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from structlog.typing import FilteringBoundLogger
+
+from bms_modbus.battery.limits.facts import FLOWS, TRIPS, Facts, is_probe
+from bms_modbus.battery.limits.limiter import Limiter
+from bms_modbus.battery.snapshot import Snapshot, Value
+from bms_modbus.gateway.limit_file import LimitFile, Remembered
+from bms_modbus.gateway.settings import BatterySettings
+from bms_modbus.gateway.unit import HOW_TO_RELEASE
+from bms_modbus.throttle import Throttle
+
+# Seconds for which the limits wait for a BMS's trips, for each pack that shares its bus.
+_TRIP_PATIENCE = 10.0
+_SAVE_SECONDS = 300.0
+_RETRY_SECONDS = 1.0
+# A limit that has fallen below this part of the saved one is saved at once.
+_FALLEN = 0.9
+
+
+class BatteryLimits:
+    def __init__(
+        self,
+        settings: BatterySettings,
+        packs_on_bus: int,
+        state_file: Path | None,
+        log: FilteringBoundLogger,
+    ) -> None:
+        """Its own file lies beside `state_file`, which has the estimates."""
+        self._log, self._throttle = log, Throttle()
+        self._file = LimitFile(_beside(state_file)) if state_file else None
+        self._blank = Remembered(settings.driver, settings.bus_address)
+        saved = self._load()
+        self.capacity, self.shares = saved.capacity_ah, dict(saved.shares)
+        self.limiter = Limiter(
+            settings.policy,
+            settings.wiring,
+            _TRIP_PATIENCE * packs_on_bus,
+            saved.limits if settings.policy or saved.limits.tells_limits else None,
+            may_tell_limits=settings.kind.may_tell_limits,
+        )
+        self._told_lost: set[str] = set()
+        self._saved_at, self._saved_outline = -math.inf, self._outline()
+        self._saved_amps: Mapping[str, float] = {}
+        self._retry: asyncio.TimerHandle | None = None
+
+    @property
+    def expected(self) -> bool:
+        return self.limiter.has_limits
+
+    @property
+    def has_lost_probe(self) -> bool:
+        return any(map(is_probe, self.limiter.knowledge.held))
+
+    def is_connected(self, way: str) -> bool:
+        """Unless the BMS says, or said last, that its switch is open."""
+        return bool(self.limiter.knowledge.facts.get(f"{way}_switch", True))
+
+    def keep_share(self, key: str, share: float) -> None:
+        """Which share of a bank's current the pack takes. 0 is no more than its capacity gives."""
+        if share:
+            self.shares[key] = share
+        else:
+            self.shares.pop(key, None)
+
+    def look(
+        self, snapshot: Snapshot, now: float, *, is_being_read: bool, has_trips: bool
+    ) -> dict[str, Value | None]:
+        """The served limits. None is stale."""
+        limiter, had_given_up = self.limiter, self.limiter.gave_up
+        served = limiter.look(snapshot, now, is_being_read=is_being_read, has_trips=has_trips)
+        if limiter.gave_up and not had_given_up:
+            self._log.warning(
+                "the BMS has not told all its trips; until it does, the limits lack them"
+            )
+        if snapshot.valid:
+            lost = limiter.lost
+            if lost.keys() - self._told_lost and self._throttle.is_news(frozenset(lost)):
+                self._log.warning(
+                    f"the BMS no longer reports {in_words(lost)}, and the limits keep to what was "
+                    f"last known; if that will not return, {HOW_TO_RELEASE}"
+                )
+            self._told_lost = set(lost)
+        return served
+
+    def release(self, *, is_valid: bool) -> bool:
+        """Returns whether there was anything to release."""
+        if released := self.limiter.release():
+            what = in_words(released) if is_valid else "what was last known of this battery"
+            self._log.warning(f"coil 500 has released {what}; the limits no longer keep to it")
+        return bool(released)
+
+    def save_if_due(self, now: float) -> None:
+        if not (self._file and self.limiter.has_limits) or self._retry:
+            return
+        standing, outline = self.limiter.standing, self._outline()
+        amps = {way: float(standing.get(f"limit.{way}_current", 0)) for way in FLOWS}
+        has_fallen = any(amps[way] < _FALLEN * saved for way, saved in self._saved_amps.items())
+        is_due = bool(standing) and now - self._saved_at >= _SAVE_SECONDS
+        if outline == self._saved_outline and not (has_fallen or is_due):
+            return
+        if self._file.save(self._remembered()):
+            self._saved_at, self._saved_outline, self._saved_amps = now, outline, amps
+        else:  # a battery that is offline would bring no further occasion
+            self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._again, now)
+
+    def close(self) -> None:
+        if self._retry:
+            self._retry.cancel()
+        if self._file and (self.limiter.has_limits or self._saved_at > -math.inf):
+            self._file.close(self._remembered())
+
+    def _again(self, tried_at: float) -> None:
+        self._retry = None
+        self.save_if_due(tried_at + _RETRY_SECONDS)
+
+    def _load(self) -> Remembered:
+        saved = (self._file.load() if self._file else None) or self._blank
+        if (saved.driver, saved.address) == (self._blank.driver, self._blank.address):
+            return saved
+        self._log.warning(
+            "this unit had another driver or address before, so its limits start afresh"
+        )
+        return self._blank
+
+    def _outline(self) -> object:
+        """The part of what is known that changes seldom, and is saved whenever it does."""
+        memory = self.limiter.memory
+        trips = {name: value for name, value in memory.facts.items() if name in TRIPS}
+        names = set(memory.facts), set(self.limiter.knowledge.held), set(self.shares)
+        return names, trips, memory.awaits_trips, memory.tells_limits
+
+    def _remembered(self) -> Remembered:
+        return replace(
+            self._blank,
+            limits=self.limiter.memory,
+            capacity_ah=self.capacity,
+            shares=dict(self.shares),
+        )
+
+
+def in_words(facts: Facts) -> str:
+    return ", ".join(f"{name} ({value:g})" for name, value in sorted(facts.items()))
+
+
+def _beside(state_file: Path) -> Path:
+    return state_file.with_name(f"{state_file.stem.removesuffix('.state')}.limits.json")
