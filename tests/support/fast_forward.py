@@ -39,6 +39,12 @@ def run(coroutine):
         _skipped, _now = max(_skipped, _now - _real_time()), None
 
 
+def stall(seconds):
+    """As if the process had been stopped for so long."""
+    global _now
+    _now += seconds
+
+
 # Unlike epoll, poll() sees at once what was written to the other end of a pseudo-terminal.
 class _Selector(selectors.PollSelector):
     def __init__(self):
