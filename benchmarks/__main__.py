@@ -9,7 +9,7 @@ from tests.support import fast_forward
 
 fast_forward.install()
 
-from benchmarks import bank, footprint, line, racks, reads, rig  # noqa: E402
+from benchmarks import bank, footprint, line, racks, reaction, reads, rig  # noqa: E402
 
 MEASURES = {
     measure.__name__: measure
@@ -17,7 +17,7 @@ MEASURES = {
         *(reads.throughput, reads.latency, reads.extras),
         *(line.sweep, line.write, line.replug),
         *(footprint.memory, footprint.cpu, footprint.start, footprint.scale, footprint.cabinet),
-        bank.bank,
+        *(bank.bank, reaction.reaction),
         *(racks.bus_sweep, racks.bus_site, line.faults, racks.bus_faults),
     )
 }
