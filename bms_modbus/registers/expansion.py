@@ -22,9 +22,8 @@ from bms_modbus.registers.points import Entry, Point, Table
 from bms_modbus.registers.schema import EntrySchema
 from bms_modbus.registers.sources import CLEAR_LATCHED, check_source, family_of, safe_rounding
 
+SWITCH_WORDS = ("true", "false", "on", "off")
 _REGISTER_ONLY = ("scale", "offset", "enum", "bits", "length", "word_order", "byte_order")
-# The labels that make a code of an enum the "on" or the "off" of a switch.
-_SWITCH_LABELS = {True: ("on", "true", "yes", "enabled"), False: ("off", "false", "no", "disabled")}
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def _constant(fields: EntrySchema, coding: Coding) -> Value | None:
     if fields.value is None:
         return None
     try:
-        value = parse_value(coding, fields.value, may_be_switch=not fields.unit)
+        value = parse_value(coding, fields.value)
     except ValueError as error:
         raise FieldError(("value",), str(error)) from None
     # A constant may be the marker itself: SunSpec ends with 0xFFFF.
@@ -120,28 +119,17 @@ def _constant(fields: EntrySchema, coding: Coding) -> Value | None:
     return value
 
 
-def parse_value(coding: Coding, text: str, *, may_be_switch: bool = True) -> Value:
-    """The value that a text stands for. Raises ValueError.
-
-    Words such as `on` are for switches only, or `off` would set a temperature trip to 0 °C. A
-    scaled number is never a switch. For a plain number, the caller says whether it may be one.
-    """
+def parse_value(coding: Coding, text: str) -> Value:
+    """The value that a text in a map or a profile stands for. Raises ValueError."""
     if isinstance(coding, StringCoding):
         return text
     if isinstance(coding, BitCoding):
         return parse_boolean(text)
     if isinstance(coding, IntegerCoding) and (code := coding.code_of(text)) is not None:
         return code
-    if text.strip().lower() not in ("true", "false", "on", "off"):
-        return parse_number(text)
-    is_on = parse_boolean(text)
-    for code, label in coding.labels.items():
-        if label.lower() in _SWITCH_LABELS[is_on]:
-            return code
-    if may_be_switch and not coding.labels and (coding.scale, coding.offset) == (1, 0):
-        return int(is_on)
-    wanted = f"one of {', '.join(coding.labels.values())}" if coding.labels else "a number"
-    raise ValueError(f"{quoted(text)} is only for switches; write {wanted}")
+    if text.strip().lower() in SWITCH_WORDS:
+        return int(parse_boolean(text))
+    return parse_number(text)
 
 
 def _check_access(fields: EntrySchema, table: Table, coding: Coding) -> None:

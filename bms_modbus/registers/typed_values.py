@@ -4,22 +4,36 @@ from decimal import Decimal
 
 from bms_modbus.battery.snapshot import Value
 from bms_modbus.errors import InputError, printable, quoted
-from bms_modbus.registers.expansion import parse_value
+from bms_modbus.registers.coding import BitCoding, StringCoding
+from bms_modbus.registers.expansion import SWITCH_WORDS, parse_value
 from bms_modbus.registers.points import Point
 from bms_modbus.registers.refusal import RefusalError
 from bms_modbus.registers.tags.units import scaled_unit
 from bms_modbus.registers.writing import checked_value
 
+# The labels that make a code of an enum the "on" or the "off" of a switch.
+_SWITCH_LABELS = {True: ("on", "true", "yes", "enabled"), False: ("off", "false", "no", "disabled")}
+
 
 def parse_typed(point: Point, text: str) -> Value:
     """What a person typed for a point. Raises ValueError.
 
-    A number is a switch if it has no unit and its limits are 0 and 1. A read-only number has no
-    limits to go by, but its value is only ever compared.
+    Words such as `on` are for switches only, or `off` would set a temperature trip to 0 °C. A
+    number is a switch if it has no unit or scale and its limits are 0 and 1. A read-only number has
+    no limits to go by, but its value is only ever compared.
     """
-    entry = point.entry
-    is_two_state = (entry.minimum, entry.maximum) == (0, 1) or not entry.writable
-    return parse_value(entry.coding, text, may_be_switch=is_two_state and not entry.unit)
+    entry, coding, word = point.entry, point.entry.coding, text.strip().lower()
+    if word not in SWITCH_WORDS or isinstance(coding, BitCoding | StringCoding):
+        return parse_value(coding, text)
+    is_on = word in _SWITCH_LABELS[True]
+    for code, label in coding.labels.items():
+        if label.lower() in _SWITCH_LABELS[is_on]:
+            return code
+    is_plain = not (entry.unit or coding.labels) and (coding.scale, coding.offset) == (1, 0)
+    if is_plain and ((entry.minimum, entry.maximum) == (0, 1) or not entry.writable):
+        return int(is_on)
+    wanted = f"one of {', '.join(coding.labels.values())}" if coding.labels else "a number"
+    raise ValueError(f"{quoted(text)} is only for switches; write {wanted}")
 
 
 def encode_for_write(point: Point, text: str) -> bytes:

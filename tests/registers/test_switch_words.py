@@ -55,7 +55,5 @@ def test_a_register_takes_the_words_only_if_it_is_a_switch(point_with, fields, v
     assert written(point_with(f"source: config.p, writable: true, {fields}")) == values
 
 
-def test_a_constant_takes_the_words_unless_it_is_a_quantity(point_with):
-    assert point_with("value: on").entry.constant == 1
-    with pytest.raises(InputError, match="'on' is only for switches; write a number"):
-        point_with("value: on, unit: A")
+def test_a_map_with_such_a_word_as_a_constant_still_loads(point_with):
+    assert point_with("value: on, unit: A").entry.constant == 1
