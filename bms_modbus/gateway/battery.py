@@ -16,6 +16,7 @@ from bms_modbus.battery.snapshot import Part, Reading, Snapshot, Value
 from bms_modbus.drivers.base import Request
 from bms_modbus.estimate.live import Estimates
 from bms_modbus.gateway.battery_limits import BatteryLimits, in_words
+from bms_modbus.gateway.findings.charge_voltage import UnreachedFullCharge
 from bms_modbus.gateway.findings.hardware_changes import Identity, Probes
 from bms_modbus.gateway.findings.harmful_settings import HarmfulSettings
 from bms_modbus.gateway.findings.map_coverage import Coverage, unmapped
@@ -55,6 +56,7 @@ class Battery(Unit):
         self._nameplate = Nameplate(settings)
         self._log = structlog.get_logger().bind(battery=self.name)
         self._harmful = HarmfulSettings(settings.chemistry, register_map, self._log)
+        self._unreached = UnreachedFullCharge(settings.wiring, self._log)
 
         bus = sweep.bus if sweep else None
         self._sweep = sweep = None if settings.listen_only else sweep
@@ -285,6 +287,7 @@ class Battery(Unit):
         self._nameplate.learn(self.snapshot)
         self._set_values(now)
         self._harmful.look(self.snapshot)
+        self._unreached.look(self.snapshot, self.values)
         self.status_changed()
         self.limits.save_if_due(now)
 

@@ -332,3 +332,33 @@ def test_every_swap_of_a_board_reaches_the_history_although_the_log_is_throttled
         assert len(swaps) == 4
 
     run(site, scenario)
+
+
+@pytest.mark.parametrize(("full", "warnings"), [(3.5, 1), (3.45, 0)])
+def test_a_charge_voltage_below_where_a_jk_resets_is_told_once(full, warnings, tmp_path, capfd):
+    site = Site(tmp_path, "jkpb")
+
+    async def scenario(board):
+        board.set(v_cell_full=full)
+        await site.settled()
+
+    run(site, scenario)
+    assert capfd.readouterr().err.count("the charge ends at 3.45 V a cell") == warnings
+
+
+def test_a_second_sender_on_can_is_a_warning_of_the_unit_that_is_sent(tmp_path):
+    sites = [Site(tmp_path / name, "jkpb", on_can=name) for name in ("pack-1", "bank")]
+
+    async def scenario():
+        for site, index in zip(sites, (0, 1), strict=True):
+            async with site:
+                await site.settled()
+                unit, seen = [*site.packs, site.bank][index], []
+                for site.bus.has_rival in (True, False):
+                    await asyncio.sleep(2)
+                    is_active = unit.snapshot.events.get("second_can_sender", False)
+                    seen.append((is_active, unit.values.known["pack.warnings"], currents(unit)[0]))
+                assert seen == [(True, 1 << 15, 50), (False, 0, 50)]
+                assert "second_can_sender" in unit.latched
+
+    fast_forward.run(scenario())

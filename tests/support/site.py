@@ -145,7 +145,7 @@ class Site:
         setup = load_setup(self.file)
         *self.packs, self.bank = units = Gateway(setup).site.units
         self.cycles.clear()
-        bus = SimpleNamespace(offer=self._on_can, has_rival=False)
+        self.bus = bus = SimpleNamespace(offer=self._on_can, has_rival=False)
         senders = [
             output._Sender(entry, next(unit for unit in units if unit.name == entry.battery), bus)
             for entry in setup.settings.can or ()
