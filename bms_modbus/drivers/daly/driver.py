@@ -128,9 +128,10 @@ class DalyDriver(Driver):
             self._unsigned_polls += 1
             if self._unsigned_polls == _POLLS_TO_WARN:
                 self.channel.log.warning(_UNSIGNED)
-        probes = await self._read_probes()
-        module = ModuleData(current, tuple(probes.values()), totals.voltage)
-        return Reading(modules={0: module}, data=probes, soc=totals.soc)
+        probes, only_extremes = await self._read_probes()
+        temperatures = tuple(degrees for _, degrees in probes)
+        module = ModuleData(current, temperatures, totals.voltage, only_extremes)
+        return Reading(modules={0: module}, data=dict(probes), soc=totals.soc)
 
     async def _with_current(self, pack: bytes) -> tuple[live_data.Totals, float | None]:
         """Learns within one poll: on a long bus, three polls would take a minute."""
@@ -159,14 +160,16 @@ class DalyDriver(Driver):
         self._talk.keep(codec.STATUS, data)
         return flow
 
-    async def _read_probes(self) -> dict[str, float]:
+    async def _read_probes(self) -> tuple[list[tuple[str, float]], bool]:
+        """The readings with their keys, and whether they are only the hottest and the coldest."""
         ask, count = partial(self._talk.ask_optional, needed_once_known=True), self._probes
         if not count:
-            return {}
+            return [], False
         if run := await ask(codec.PROBES, math.ceil(count / live_data.PROBES_A_FRAME)):
-            return live_data.probes(run, count)
-        data = await ask(codec.EXTREME_PROBES)
-        return live_data.extreme_probes(data, count) if data else {}
+            return list(live_data.probes(run, count).items()), False
+        if data := await ask(codec.EXTREME_PROBES):
+            return live_data.extreme_probes(data, count), True
+        return [], False
 
     async def _read_alarms(self) -> Reading:
         return events.decode(await self._talk.kept_or_ask(codec.ALARM_BITS))

@@ -70,19 +70,20 @@ def cells(run: bytes, count: int) -> tuple[float, ...]:
 
 
 def probes(run: bytes, count: int) -> dict[str, float]:
-    return _working(enumerate(run, 1), count)
+    return dict(_working(enumerate(run, 1), count))
 
 
-def extreme_probes(data: bytes, count: int) -> dict[str, float]:
+def extreme_probes(data: bytes, count: int) -> list[tuple[str, float]]:
+    """The hottest and the coldest reading with their keys. Both may be of the same probe."""
     return _working([(data[1], data[0]), (data[3], data[2])], count)
 
 
-def _working(numbered: Iterable[tuple[int, int]], count: int) -> dict[str, float]:
-    return {
-        f"c_probe_{number}": float(raw - ZERO_DEGREES)
+def _working(numbered: Iterable[tuple[int, int]], count: int) -> list[tuple[str, float]]:
+    return [
+        (f"c_probe_{number}", float(raw - ZERO_DEGREES))
         for number, raw in sorted(numbered)
         if 1 <= number <= count and raw not in _NO_PROBE
-    }
+    ]
 
 
 def balancing(data: bytes, cell_count: int) -> dict[str, Value]:

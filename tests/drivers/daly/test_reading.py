@@ -123,6 +123,18 @@ def test_a_command_that_the_board_lacks_is_soon_left_alone(bms, replies):
     assert [asked.count(command) for command in (0x96, 0x97, 0x59)] == [3, 3, 3]
 
 
+@pytest.mark.parametrize(
+    ("extremes", "temperatures"),
+    [([65, 2, 33, 1], (-7, 25)), ([61, 1, 61, 1], (21, 21)), ([65, 2, 0, 1], (25,))],
+    ids=["two probes", "one probe is both", "the coldest is dead"],
+)
+def test_both_extremes_are_listed_while_they_work(bms, replies, extremes, temperatures):
+    assert not read(bms, "pack").modules[0].only_extremes
+    replies |= {0x96: None, 0x92: frame(0x92, bytes(extremes))}
+    module = read(bms, "pack").modules[0]
+    assert (module.temperatures, module.only_extremes) == (temperatures, True)
+
+
 def test_a_known_setting_outlasts_lost_replies_and_outages_but_not_for_ever(bms, replies):
     replies[0x5F] = then(frame(0x5F, bytes.fromhex("0d48 0032")), None)
 
