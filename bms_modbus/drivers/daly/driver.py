@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from bms_modbus.battery.pack import check_cells
@@ -12,6 +13,7 @@ from bms_modbus.drivers.base import Change, Driver, Publish, Request
 from bms_modbus.drivers.daly import codec, events, live_data, settings
 from bms_modbus.drivers.daly.conversation import Conversation
 from bms_modbus.drivers.daly.options import DalyOptions
+from bms_modbus.drivers.daly.overcurrent import Overcurrents
 from bms_modbus.drivers.daly.polarity import PAIRS_TO_LEARN, Polarity
 from bms_modbus.drivers.daly.switching import Switcher
 from bms_modbus.link.channel import Channel
@@ -26,6 +28,10 @@ _UNSIGNED = (
     "serving no current while the board's state does not tell which way it flows; "
     "if that lasts, set the option `polarity`"
 )
+_CONTRADICTED = (
+    "the board reports an overcurrent in the direction opposite to the measured current; "
+    "it counts as an overcurrent in both directions until the board clears it"
+)
 
 
 class DalyDriver(Driver):
@@ -35,6 +41,7 @@ class DalyDriver(Driver):
         self._talk = Conversation(channel, options.frame_gap)
         self._switcher = Switcher(self._talk, options.patience)
         self._polarity = Polarity()
+        self._overcurrents = Overcurrents()
         self._unsigned_polls = 0
         self._probes = 0
         self._balancing: dict[str, Value] = {}
@@ -66,6 +73,7 @@ class DalyDriver(Driver):
     async def connect(self) -> None:
         # It may be another board by now, with other commands and the other polarity.
         self._talk.forget()
+        self._overcurrents.forget_currents()
         self._polarity, self._balancing = Polarity(), {}
         await self._probe(codec.COUNTS, self._adopt)
 
@@ -128,6 +136,8 @@ class DalyDriver(Driver):
             self._unsigned_polls += 1
             if self._unsigned_polls == _POLLS_TO_WARN:
                 self.channel.log.warning(_UNSIGNED)
+        else:
+            self._overcurrents.measured(current)
         probes, only_extremes = await self._read_probes()
         temperatures = tuple(degrees for _, degrees in probes)
         module = ModuleData(current, temperatures, totals.voltage, only_extremes)
@@ -172,7 +182,12 @@ class DalyDriver(Driver):
         return [], False
 
     async def _read_alarms(self) -> Reading:
-        return events.decode(await self._talk.kept_or_ask(codec.ALARM_BITS))
+        reading = events.decode(await self._talk.kept_or_ask(codec.ALARM_BITS))
+        was_contradicted = self._overcurrents.is_contradicted
+        checked = self._overcurrents.checked(reading.events)
+        if self._overcurrents.is_contradicted and not was_contradicted:
+            self.channel.log.warning(_CONTRADICTED)
+        return replace(reading, events=checked)
 
     async def _read_counts(self) -> Reading:
         counts = self._adopt(await self._talk.ask(codec.COUNTS))
