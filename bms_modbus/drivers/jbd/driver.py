@@ -9,6 +9,7 @@ from dataclasses import replace
 from bms_modbus.battery.snapshot import Part, Reading
 from bms_modbus.drivers.base import Change, Driver, Publish, Request, WriteRefusedError
 from bms_modbus.drivers.jbd import codec
+from bms_modbus.drivers.jbd.allow_list import AllowList
 from bms_modbus.drivers.jbd.conversation import TRIES, Conversation
 from bms_modbus.drivers.jbd.factory_mode import FactoryMode
 from bms_modbus.drivers.jbd.live_data import identity, may_be_another, reading_of
@@ -34,6 +35,7 @@ _UNTOLD = "cannot tell a hold by command from the protection that has a MOSFET o
 class JbdDriver(Driver):
     def __init__(self, channel: Channel, options: JbdOptions) -> None:
         super().__init__(channel)
+        self._allow_list = AllowList(options)
         self._conversation = conversation = Conversation(channel, options.patience)
         self._factory = factory = FactoryMode(conversation, options)
         self._keeper = SettingsKeeper(factory, options.config_interval, channel.log)
@@ -58,6 +60,9 @@ class JbdDriver(Driver):
         self._cells = Request("cells", Part.CELLS, 0)
         self._model_name = ""
         self._ask_name_anew()
+
+    def may_send(self, frame: bytes) -> bool:
+        return self._allow_list.allows(frame)
 
     async def connect(self) -> None:
         silent_since = self._heard_at

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from bms_modbus.battery.snapshot import Part, Reading
 from bms_modbus.drivers.base import Change, Driver, Publish, Request, WriteRefusedError
-from bms_modbus.drivers.jk import tags
+from bms_modbus.drivers.jk import codec, tags
 from bms_modbus.drivers.jk.conversation import Conversation
 from bms_modbus.drivers.jk.options import JkOptions
 from bms_modbus.drivers.jk.restart import RestartFilter
@@ -14,6 +14,13 @@ from bms_modbus.link.channel import Channel
 from bms_modbus.link.errors import ReplyError
 
 _TRIES = 3
+# Writes to other tags restart the board, reset its settings or start a firmware update.
+_ALLOWED = {
+    codec.READ_ALL_REQUEST,
+    codec.WAKE_REQUEST,
+    codec.UNLOCK_REQUEST,
+    *(codec.switch_request(tag, on=on) for tag in tags.SWITCHES.values() for on in (False, True)),
+}
 
 
 class JkDriver(Driver):
@@ -27,6 +34,9 @@ class JkDriver(Driver):
         )
         self.requests = (self._all,)
         self._complaint = ""
+
+    def may_send(self, frame: bytes) -> bool:
+        return frame in _ALLOWED
 
     async def connect(self) -> None:
         self._restart.link_was_down(time.monotonic())

@@ -25,6 +25,20 @@ class TulDriver(Driver):
             Request("data", Part.DATA, interval=options.data_interval),
             Request("info", Part.NONE, interval=options.config_interval),
         )
+        codes = (codec.INFO, options.config_code, options.data_code, options.events_code)
+        self._always_allowed = {
+            codec.frame(codec.HANDSHAKE),
+            codec.frame(bytes([options.ping_type])),
+            codec.frame(bytes([options.close_type])),
+            *(codec.request(code) for code in codes),
+        }
+        self._module_reads: set[bytes] = set()
+        self._update_under_way: bytes | None = None
+
+    def may_send(self, frame: bytes) -> bool:
+        """Keys differ from device to device, so an update is allowed only while it is being made."""
+        is_read = frame in self._module_reads or frame in self._always_allowed
+        return is_read or frame == self._update_under_way
 
     def _adopt(self, layout: tuple[int, ...]) -> None:
         requests = []
@@ -34,6 +48,11 @@ class TulDriver(Driver):
                 requests.append(Request("cells", Part.CELLS, index))
             requests.append(Request("module", Part.MODULES, index))
         self.layout, self.requests = layout, (*requests, *self._pack_requests)
+        self._module_reads = {
+            codec.request(code, bytes([index]))
+            for code in (codec.CELLS, self._options.module_code)
+            for index in range(len(layout))
+        }
 
     async def connect(self) -> None:
         async with self.channel.turn:
@@ -106,10 +125,13 @@ class TulDriver(Driver):
 
     async def _update(self, key: str, value: Value) -> bool | None:
         """None without a reply: then only the read-back tells whether it was applied."""
+        self._update_under_way = request = codec.update_request(key, value)
         try:
-            return await self._conversation.tell(codec.update_request(key, value), self._success)
+            return await self._conversation.tell(request, self._success)
         except ReplyError:
             return None
+        finally:
+            self._update_under_way = None
 
     def _success(self, body: bytes) -> bool:
         if len(body) != 1:
