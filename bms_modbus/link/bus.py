@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from typing import Protocol
 
+from bms_modbus.link.babbling import PAUSE, Babbling
 from bms_modbus.link.errors import Fault, LinkError
 from bms_modbus.link.frames import FrameFinder, FrameFormat
 from bms_modbus.link.opening import PortSettings
@@ -41,6 +42,8 @@ class Bus:
         self.quiet_since = 0.0
         self.worked_at = 0.0  # when the port was opened, or last brought a whole poll
         self._format = frame_format
+        self._babbling = Babbling()
+        self._received_at = 0.0
         self._port: Port | None = None
         self._loss = LinkError(Fault.PORT_FAILED, f"port {settings.name} is closed")
         self._failure_holds_until = 0.0
@@ -83,17 +86,35 @@ class Bus:
             await port.close()
 
     def write(self, frame: bytes, asker: Asker) -> None:
-        if not self._port or self.lost.is_set():
-            raise self.failure()
+        self.check_usable()
+        assert self._port
         self.asker, self.quiet_since = asker, time.monotonic()
+        self._babbling.on_request()
         self._port.write(frame)
+
+    def check_usable(self) -> None:
+        """Raises LinkError if the port is closed or lost, or while a device babbles on the line."""
+        if not self.is_open:
+            raise self.failure()
+        if self._babbling.is_going_on(time.monotonic()):
+            raise LinkError(
+                Fault.BABBLING,
+                f"a device on {self.settings.name} keeps sending frames that nobody asked for; "
+                "restart it, or unplug the packs one by one to find it",
+            )
 
     def failure(self) -> LinkError:
         # A new one each time: an exception that is raised again grows its traceback.
         return LinkError(self._loss.fault, str(self._loss))
 
     def _on_data(self, data: bytes) -> None:
-        frames, self.quiet_since = self.finder.feed(data), time.monotonic()
+        frames, now, wire_time = self.finder.feed(data), time.monotonic(), self.settings.wire_time
+        if now - self._received_at > PAUSE + wire_time(len(data)):
+            self._babbling.on_pause(now)
+        self.quiet_since = self._received_at = now
+        for frame in frames:
+            is_request = self._format.is_request(frame)
+            self._babbling.on_frame(frame, now, wire_time(len(frame)), is_request=is_request)
         self.unread.extend(frames)
         for listener in self.listeners:
             for frame in frames:

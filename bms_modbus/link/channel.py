@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from structlog.typing import FilteringBoundLogger
 
+from bms_modbus.link.babbling import MOST_FRAMES
 from bms_modbus.link.bus import Bus
 from bms_modbus.link.errors import BadReplyError, Fault, LinkError, ReplyError, ReplyTimeoutError
 from bms_modbus.link.frames import FrameFormat
@@ -30,7 +31,7 @@ class Channel:
     """Hold `turn` from a `send` to the end of its reply. It is a queue: first come, first served.
 
     On a shared bus, `receive` also gives other boards' late replies. Every method but `close`
-    raises LinkError once the port is lost.
+    raises LinkError once the port is lost, and while a device babbles on the line.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Channel:
         self._alarm_at = 0.0
         self._damaged_before = 0
         self._wire_bytes = 0  # of the request in flight, and of what may be its reply
+        self._frames = 0  # that have come since that request
         self._noise_bytes = 0  # since the last intact frame
         self._noise = Noise()
         self._request = self._request_before = b""  # each until a reply has come
@@ -102,6 +104,7 @@ class Channel:
         while gap:
             if (left := min(self.bus.quiet_since + gap, give_up_at) - time.monotonic()) <= 0:
                 return
+            self.bus.check_usable()
             await asyncio.sleep(max(left, 0.001))
 
     def send(self, frame: bytes) -> None:
@@ -116,15 +119,14 @@ class Channel:
         self._request_before, self._request, self.garbled = self._request, frame, False
         self.counters.requests += 1
         self.sent_at = self.bus.quiet_since
-        self._wire_bytes = len(frame)
+        self._wire_bytes, self._frames = len(frame), 0
         self._damaged_before = self.bus.finder.damaged
 
     async def receive(self, *, despite_damage: bool = False) -> bytes:
         """The next intact frame. Call again to skip one: the time limit runs from `send`."""
         bus = self.bus
         while not bus.unread:
-            if not bus.is_open:
-                raise bus.failure()
+            bus.check_usable()
             if bus.finder.damaged > self._damaged_before and not despite_damage:
                 raise self.reject("the reply was damaged")
             allowed = self.timeout + self.settings.wire_time(self._wire_bytes)
@@ -178,7 +180,9 @@ class Channel:
         finder = self.bus.finder
         self._noise_bytes = 0 if frames else self._noise_bytes + size
         self._watch_noise(frames)
-        if frames or finder.mid_frame:
+        self._frames += len(frames)
+        # More frames than any reply has are other traffic, which must not extend the time limit.
+        if (frames or finder.mid_frame) and self._frames <= MOST_FRAMES:
             self._wire_bytes = min(self._wire_bytes + size, _MAX_REPLY_BYTES)
         if self._tracing:
             for frame in frames:

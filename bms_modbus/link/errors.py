@@ -14,6 +14,7 @@ class Fault(IntEnum):
     SILENT = 5
     GARBLED = 6
     LOOPED_BACK = 7
+    BABBLING = 8
 
 
 class LinkError(Exception):

@@ -23,7 +23,7 @@ class FrameFormat:
     # Where the header gives only the least size: the bytes that a frame which is not intact so far
     # still lacks, or 0. It must come to 0 after a few times.
     lacks: Callable[[bytes], int] = lambda frame: 0
-    # On a bus: whether a host sent this intact frame. `init` falls silent on hearing another's.
+    # Whether a host sent this intact frame. `init` falls silent on hearing another host's.
     is_request: Callable[[bytes], bool] = lambda frame: False
 
 

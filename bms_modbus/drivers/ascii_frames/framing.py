@@ -12,6 +12,7 @@ MEASUREMENTS, STATUS = 0x42, 0x44
 _HEADER = re.compile(rb"~[0-9A-Fa-f]{12}")
 _FRAME = re.compile(rb"~[0-9A-Fa-f]+\r")
 _OVERHEAD = 18
+_RETURN_CODES = {*range(0x10), 0x90, 0x91, *range(0xE1, 0xE5)}  # of all dialects
 
 
 class Frame(NamedTuple):
@@ -55,7 +56,7 @@ def _is_intact(frame: bytes) -> bool:
 
 def _is_request(frame: bytes) -> bool:
     """Whether CID2 is none of any dialect's return codes."""
-    return parse(frame).code not in (*range(0x10), 0x90, 0x91, *range(0xE1, 0xE5))
+    return int(frame[7:9], 16) not in _RETURN_CODES
 
 
 FRAMES = FrameFormat(b"~", 13, _size_of, _is_intact, is_request=_is_request)

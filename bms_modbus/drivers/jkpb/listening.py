@@ -17,6 +17,8 @@ _SETTINGS = Request("settings", Part.CONFIG, retry_after=0, background=True)
 _REQUESTS = {codec.STATUS: STATUS, codec.SETTINGS: _SETTINGS}
 # The gateway dates a reading from when it gets it. For an older one, the next is waited for.
 _JUST_NOW = 0.2
+# Seconds between looks at the line, on which another pack may have begun to babble.
+_CHECK_EVERY = 1.0
 
 
 class ListeningDriver(Driver):
@@ -61,9 +63,10 @@ class ListeningDriver(Driver):
     async def _wait_for(self, request: Request) -> None:
         """Until `_heard` has a reading that has only just come."""
         give_up_at = time.monotonic() + self._timeout
-        while time.monotonic() - self._heard.get(request, (-math.inf,))[0] > _JUST_NOW:
-            if self.channel.lost.is_set():
-                raise self.channel.bus.failure()
+        while True:
+            self.channel.bus.check_usable()
+            if time.monotonic() - self._heard.get(request, (-math.inf,))[0] <= _JUST_NOW:
+                break
             if (left := give_up_at - time.monotonic()) <= 0:
                 self.channel.counters.timeouts += 1
                 raise ReplyTimeoutError(f"not overheard within {self._timeout:g} s")
@@ -72,7 +75,9 @@ class ListeningDriver(Driver):
                 asyncio.create_task(e.wait()) for e in (self._news[request], self.channel.lost)
             ]
             try:
-                await asyncio.wait(waits, timeout=left, return_when=asyncio.FIRST_COMPLETED)
+                await asyncio.wait(
+                    waits, timeout=min(left, _CHECK_EVERY), return_when=asyncio.FIRST_COMPLETED
+                )
             finally:
                 for wait in waits:
                     wait.cancel()
