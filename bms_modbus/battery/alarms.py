@@ -70,6 +70,8 @@ _BY_ENDING = {
     "low_capacity": warning(Kind.LOW_CHARGE),
     "mosfet_fault": alarm(Kind.SWITCH),
     "probe_lost": warning(Kind.SENSOR),
+    "second_host": warning(Kind.OTHER),
+    "address_conflict": alarm(Kind.OTHER),  # any value may be that of the other pack
     "": alarm(Kind.OTHER),
 }
 

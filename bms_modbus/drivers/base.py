@@ -1,5 +1,6 @@
 """What the gateway asks of a driver."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from bms_modbus.battery.alarms import Alarm
 from bms_modbus.battery.snapshot import Part, Reading, Value
+from bms_modbus.drivers.alternation import Alternation
 from bms_modbus.drivers.simulation.device import Device
 from bms_modbus.files.schema import Number, Schema
 from bms_modbus.link.channel import Channel
@@ -54,6 +56,7 @@ class Driver(ABC):
         # In the order of asking: a module's cells come before its current, or in one reply with it,
         # which the resistance estimate relies on. Replacing it drops the poll under way too.
         self.requests: Sequence[Request] = ()
+        self._alternation = Alternation()
 
     @abstractmethod
     async def connect(self) -> None:
@@ -112,6 +115,14 @@ class Driver(ABC):
         return await self.read(request, self.attempts)
 
     async def read(self, request: Request, attempts: int) -> Reading:
+        reading = await self._read_with_retries(request, attempts)
+        if self.channel.address is not None:
+            jumped_back = self._alternation.jumps_back(reading, time.monotonic())
+            if jumped_back is not None:
+                self.channel.on_reading(jumped_back=jumped_back)
+        return reading
+
+    async def _read_with_retries(self, request: Request, attempts: int) -> Reading:
         for _ in range(attempts - 1):
             try:
                 return await self.read_once(request)

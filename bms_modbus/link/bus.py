@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection
 from typing import Protocol
 
 from bms_modbus.link.babbling import PAUSE, Babbling
+from bms_modbus.link.conflicts import ForeignRequests
 from bms_modbus.link.errors import Fault, LinkError
 from bms_modbus.link.frames import FrameFinder, FrameFormat
 from bms_modbus.link.opening import PortSettings
@@ -38,6 +39,7 @@ class Bus:
         self.unread: deque[bytes] = deque(maxlen=_MAX_UNREAD_FRAMES)
         self.asker: Asker | None = None  # whoever sent last
         self.listeners: list[Callable[[bytes], None]] = []  # each gets every intact frame
+        self.foreign_requests = ForeignRequests()
         self.has_answered = False  # whether any pack ever has
         self.quiet_since = 0.0
         self.worked_at = 0.0  # when the port was opened, or last brought a whole poll
@@ -90,6 +92,7 @@ class Bus:
         assert self._port
         self.asker, self.quiet_since = asker, time.monotonic()
         self._babbling.on_request()
+        self.foreign_requests.on_sent(frame, self.quiet_since)
         self._port.write(frame)
 
     def check_usable(self) -> None:
@@ -115,6 +118,7 @@ class Bus:
         for frame in frames:
             is_request = self._format.is_request(frame)
             self._babbling.on_frame(frame, now, wire_time(len(frame)), is_request=is_request)
+            self.foreign_requests.on_frame(frame, now, is_request=is_request)
         self.unread.extend(frames)
         for listener in self.listeners:
             for frame in frames:

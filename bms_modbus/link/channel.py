@@ -10,6 +10,13 @@ from structlog.typing import FilteringBoundLogger
 
 from bms_modbus.link.babbling import MOST_FRAMES
 from bms_modbus.link.bus import Bus
+from bms_modbus.link.conflicts import (
+    ADDRESS_CONFLICT,
+    MESSAGES,
+    SECOND_HOST,
+    DoubleAnswers,
+    Evidence,
+)
 from bms_modbus.link.errors import BadReplyError, Fault, LinkError, ReplyError, ReplyTimeoutError
 from bms_modbus.link.frames import FrameFormat
 from bms_modbus.link.noise import Noise
@@ -17,6 +24,8 @@ from bms_modbus.link.opening import PortSettings
 
 # Bounds the time that a device that never stops talking is waited for.
 _MAX_REPLY_BYTES = 70_000
+# So often must readings jump back to earlier values, before they count as those of two packs.
+_JUMPS_BACK = 4
 _NOISE_MEND = "check the cable, its ground and shield, the termination, and what runs beside it"
 
 
@@ -65,6 +74,9 @@ class Channel:
         self._frames = 0  # that have come since that request
         self._noise_bytes = 0  # since the last intact frame
         self._noise = Noise()
+        self._double_answers = DoubleAnswers(frame_format.subject_of)
+        self._jumps_back = Evidence(_JUMPS_BACK)
+        self._conflicts: Mapping[str, bool] = {}
         self._request = self._request_before = b""  # each until a reply has come
         self.garbled = False  # whether what last came for that request was no intact frame
         bus.asker = bus.asker or self
@@ -74,8 +86,13 @@ class Channel:
         return self.bus.is_open
 
     def conflicts(self) -> Mapping[str, bool]:
-        """The events that tell of another device that uses this line or this address."""
-        return {}
+        """The active events that tell of another device that uses this line or this address."""
+        return self._conflicts
+
+    def on_reading(self, *, jumped_back: bool) -> None:
+        """Takes whether a value that changes slowly in one pack has jumped back to an old level."""
+        self._jumps_back.add(time.monotonic(), found=jumped_back)
+        self._update_conflicts()
 
     async def open(self) -> None:
         await self.bus.open()
@@ -116,6 +133,8 @@ class Channel:
             self.log.debug("to BMS", frame=self._in_words(frame))
         if self.garbled:
             self._noise.damaged()
+        self._double_answers.on_next_request(self.bus.quiet_since, was_answered=not self._request)
+        self._update_conflicts()
         self._request_before, self._request, self.garbled = self._request, frame, False
         self.counters.requests += 1
         self.sent_at = self.bus.quiet_since
@@ -133,6 +152,7 @@ class Channel:
             deadline, now = self.sent_at + allowed, time.monotonic()
             if now >= deadline:
                 self.counters.timeouts += 1
+                bus.foreign_requests.on_timeout(now)
                 raise ReplyTimeoutError(f"no reply within {self.timeout:g} s")
             self._wake_by(deadline, now)
             self._waiter = asyncio.Future()
@@ -184,8 +204,10 @@ class Channel:
         # More frames than any reply has are other traffic, which must not extend the time limit.
         if (frames or finder.mid_frame) and self._frames <= MOST_FRAMES:
             self._wire_bytes = min(self._wire_bytes + size, _MAX_REPLY_BYTES)
-        if self._tracing:
-            for frame in frames:
+        for frame in frames:
+            wire_time = self.settings.wire_time(len(frame))
+            self._double_answers.on_frame(frame, self.bus.quiet_since, wire_time)
+            if self._tracing:
                 self.log.debug("from BMS", frame=self._in_words(frame))
         if frames or finder.damaged > self._damaged_before:
             self.wake()
@@ -193,6 +215,22 @@ class Channel:
     def wake(self) -> None:
         if self._waiter and not self._waiter.done():
             self._waiter.set_result(None)
+
+    def _update_conflicts(self) -> None:
+        active = {}
+        if self._double_answers.evidence.is_enough or self._jumps_back.is_enough:
+            active[ADDRESS_CONFLICT] = True
+        # A pack that is only listened to depends on another host.
+        if self.bus.foreign_requests.evidence.is_enough and not self.listen_only:
+            active[SECOND_HOST] = True
+        if active == self._conflicts:
+            return
+        for event, (beginning, end) in MESSAGES.items():
+            if event in active and event not in self._conflicts:
+                self.log.warning(f"{self._with_address(self.settings.name)}: {beginning}")
+            elif event in self._conflicts and event not in active:
+                self.log.info(f"{self._with_address(self.settings.name)}: {end}")
+        self._conflicts = active
 
     def _with_address(self, where: str) -> str:
         return where if self.address is None else f"{where}, address {self.address}"

@@ -2,7 +2,7 @@
 
 import re
 from bisect import insort
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 # Each byte is checksummed at most once for each open candidate, which keeps the time linear.
@@ -23,8 +23,11 @@ class FrameFormat:
     # Where the header gives only the least size: the bytes that a frame which is not intact so far
     # still lacks, or 0. It must come to 0 after a few times.
     lacks: Callable[[bytes], int] = lambda frame: 0
-    # Whether a host sent this intact frame. `init` falls silent on hearing another host's.
+    # Whether a host sent this intact frame. That is how a second host on the line is noticed.
     is_request: Callable[[bytes], bool] = lambda frame: False
+    # On a bus: who sent this intact frame and what kind of reply it is, so that two packs that
+    # answer one request are noticed. None for a request, and for one part of a longer reply.
+    subject_of: Callable[[bytes], Hashable] = lambda frame: None
 
 
 class FrameFinder:

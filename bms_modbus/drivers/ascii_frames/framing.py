@@ -59,4 +59,9 @@ def _is_request(frame: bytes) -> bool:
     return int(frame[7:9], 16) not in _RETURN_CODES
 
 
-FRAMES = FrameFormat(b"~", 13, _size_of, _is_intact, is_request=_is_request)
+def _subject_of(frame: bytes) -> bytes | None:
+    """The header and the pack number. A reply does not name its command, so its length has to."""
+    return None if _is_request(frame) else frame[:13] + frame[15:17]
+
+
+FRAMES = FrameFormat(b"~", 13, _size_of, _is_intact, is_request=_is_request, subject_of=_subject_of)

@@ -12,6 +12,7 @@ HOST = 0x3F  # a request to board N carries this plus N, and its reply carries N
 PACK, EXTREME_PROBES, STATUS, COUNTS = 0x90, 0x92, 0x93, 0x94
 CELLS, PROBES, BALANCING, ALARM_BITS = 0x95, 0x96, 0x97, 0x98
 LIVE = (PACK, EXTREME_PROBES, STATUS, COUNTS, CELLS, PROBES, BALANCING, ALARM_BITS)
+_IN_ONE_FRAME = set(LIVE) - {CELLS, PROBES}
 SWITCHES = {"charge_mosfet": 0xDA, "discharge_mosfet": 0xD9}
 _PRIVATE = (0x57, 0x6A)  # the owner's battery code, and a serial number
 
@@ -60,7 +61,13 @@ def _is_request(whole: bytes) -> bool:
     return address_of(whole) > ADDRESSES[-1]
 
 
-FRAMES = FrameFormat(START, 4, _size_of, _is_intact, _redact, is_request=_is_request)
+def _subject_of(whole: bytes) -> bytes | None:
+    return whole[1:3] if command_of(whole) in _IN_ONE_FRAME and not _is_request(whole) else None
+
+
+FRAMES = FrameFormat(
+    START, 4, _size_of, _is_intact, _redact, is_request=_is_request, subject_of=_subject_of
+)
 
 
 def may_be_spliced(whole: bytes) -> bool:

@@ -78,7 +78,12 @@ def _redact(whole: bytes) -> bytes:
     return whole[:4] + b"*" * (len(whole) - 5) + END
 
 
-FRAMES = FrameFormat(START, 4, _size_of, _is_intact, _redact)
+def _is_request(whole: bytes) -> bool:
+    """A request has its register where a reply has its status. Old boards repeat the operation."""
+    return whole == ENTER_FACTORY.frame or (whole[2] != OK and whole[2] not in _REFUSALS)
+
+
+FRAMES = FrameFormat(START, 4, _size_of, _is_intact, _redact, is_request=_is_request)
 
 
 class Shape(Enum):
@@ -142,10 +147,10 @@ class Reply:
 
 
 def decode_reply(whole: bytes) -> Reply | None:
-    """None for the echo of a request, whose register lies where a reply has its status."""
-    register, status, data = whole[1], whole[2], data_of(whole)
-    if whole == ENTER_FACTORY.frame or (status != OK and status not in _REFUSALS):
+    """None for a request, such as the echo of our own."""
+    if _is_request(whole):
         return None
+    register, status, data = whole[1], whole[2], data_of(whole)
     shape = _shape(register, data) if status == OK else Shape.REFUSAL
     return Reply(register, status, data, shape, _is_signed(whole))
 

@@ -52,7 +52,11 @@ def _redact(whole: bytes) -> bytes:
     return whole[: _HEAD + tags.bytes_before_password(body)].ljust(len(whole), b"*")
 
 
-FRAMES = FrameFormat(START, 4, _size_of, _is_intact, _redact)
+def _is_request(whole: bytes) -> bool:
+    return kind_of(whole) == REQUEST and whole[9] != BMS
+
+
+FRAMES = FrameFormat(START, 4, _size_of, _is_intact, _redact, is_request=_is_request)
 
 READ_ALL_REQUEST = frame(READ_ALL, PC, REQUEST, bytes(1))
 WAKE_REQUEST = frame(WAKE, PC, REQUEST, bytes(1))

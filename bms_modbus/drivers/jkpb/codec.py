@@ -131,6 +131,18 @@ def _is_request(frame: bytes) -> bool:
     return len(frame) > ACK_SIZE if frame[1] == WRITE else frame[1] == READ and not name_in(frame)
 
 
+def _subject_of(frame: bytes) -> bytes | None:
+    """A record's acknowledgement has the pack's address and the record's register."""
+    return frame[-ACK_SIZE:] if frame.startswith(START) else None
+
+
 FRAMES = FrameFormat(
-    START, 5, _size_of, _is_intact, any_start=_ANY_START, lacks=_lacks, is_request=_is_request
+    START,
+    5,
+    _size_of,
+    _is_intact,
+    any_start=_ANY_START,
+    lacks=_lacks,
+    is_request=_is_request,
+    subject_of=_subject_of,
 )

@@ -35,7 +35,11 @@ def _is_intact(whole: bytes) -> bool:
     return zlib.crc32(payload_of(whole)) == int.from_bytes(whole[-4:], "big")
 
 
-FRAMES = FrameFormat(START, 4, _size_of, _is_intact)
+def _is_request(whole: bytes) -> bool:
+    return whole[3] == REQUEST
+
+
+FRAMES = FrameFormat(START, 4, _size_of, _is_intact, is_request=_is_request)
 
 
 @functools.lru_cache(maxsize=1024)
