@@ -10,6 +10,7 @@ from bms_modbus.drivers import driver_names
 from bms_modbus.drivers.simulation.faults import FAULTS
 from bms_modbus.registers.loader import load_map
 from tests.support import fast_forward, wait_for
+from tests.support.alarm_bits import BITS
 from tests.support.gateway import after_polls
 from tests.support.master import code_of
 from tests.support.soak import QUICK, Soak, written_points
@@ -31,6 +32,8 @@ def test_no_register_is_ever_wrong_on_a_bad_line(tmp_path, driver, fault):
     assert set(soak.faults.injected) == set(rates)
     assert soak.counts["polls"] > 5
     assert soak.counts["values"] > 200
+    assert all(soak.counts[what] for what in ("temperature", "state of charge", "alarm"))
+    assert fault != "all" or soak.alarms_seen == set(BITS[driver])
 
 
 class Rig:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import itertools
+import json
 import struct
 from collections import Counter
 
@@ -17,6 +18,7 @@ from bms_modbus.registers.loader import load_map
 from bms_modbus.registers.points import Table
 from bms_modbus.registers.refusal import RefusalError
 from bms_modbus.registers.writing import Write
+from tests.support.alarm_bits import BITS, tul_reply, with_alarm
 from tests.support.bms import Bms
 
 TIMEOUT = 0.02
@@ -51,6 +53,7 @@ class MarkedPack(Pack):
     def __init__(self, layout, number=0):
         super().__init__(layout)
         self.number = number
+        self.soc = (70 - 3 * number) / 100
         self._ticks = itertools.count()
 
     def cell_voltages(self, module):
@@ -61,7 +64,7 @@ class MarkedPack(Pack):
         return -2 * (self.number + module + 1.0) - 0.3 * (next(self._ticks) % 5)
 
     def temperature(self, module):
-        return 20.0 + module
+        return 20.0 + self.number + module
 
     def base(self, module, cell):
         return 3220 + 18 * self.number + 90 * module + 15 * cell
@@ -110,6 +113,7 @@ class Soak:
         self.bms = Bms(folder / "bms", driver, packs=marked, faults=self.faults)
         self.counts = Counter()
         self.wrong = []
+        self.alarms_seen = set()
         batteries = bus_of(self.bms, baud=4_000_000, poll_interval=0, timeout=timeout)
         self._checks = [
             Check(self, *pair) for pair in zip(batteries, self.bms.devices, strict=True)
@@ -142,7 +146,7 @@ class Soak:
         )
 
     def expect(self, what, value, allowed):
-        self.counts["values"] += 1
+        self.counts.update(("values", what))
         if value not in allowed:
             self.wrong.append(f"{what} is {value}")
 
@@ -152,6 +156,11 @@ class Check:
         self.battery, self.serial_numbers = battery, set()
         self._soak, self._expect, self._device = soak, soak.expect, device
         battery.image_listeners.append(self._check)
+        # Each pack of a bus has alarms of its own, and moves on to the next once one has shown.
+        packs = len(soak.bms.devices)
+        self._alarms = itertools.cycle(list(BITS[battery.model])[device.pack.number :: packs])
+        self._alarm = self._alarm_before = next(self._alarms)
+        self._own_answer, device.answer = device.answer, self._answer
         config = device.config
         if "v_cell_ov" in config:
             config["v_cell_ov"] = round(config["v_cell_ov"] + device.pack.number / 1000, 3)
@@ -180,6 +189,15 @@ class Check:
                     pause = 0.02
                 await asyncio.sleep(pause)
 
+    def _answer(self, request):
+        driver, kind = self.battery.model, self._device.kind_of(request)
+        if not (reply := self._own_answer(request)):
+            return reply
+        if (driver, kind) == ("tul", "data"):  # the simulated device tells no state of charge
+            soc = {"k": "s-charge", "v": round(100 * self._device.pack.soc)}
+            return tul_reply([*json.loads(reply[4:-4]), soc])
+        return with_alarm(driver, kind, reply, self._alarm)
+
     def _read(self, address, layout):
         """Nothing, while it is stale."""
         with contextlib.suppress(RefusalError):
@@ -204,15 +222,33 @@ class Check:
                 # A Daly board's current has no sign, and no value, if its state went unanswered.
                 if self.battery.model != "daly" or milliamps != -(2**31):
                     self._expect("current", -milliamps - mark, range(0, 1500, 300))
-            for decidegrees in self._read(block + 1, "h") if self.battery.model == "tul" else ():
-                self._expect("temperature", decidegrees, [200 + 10 * module])
+            for decidegrees in self._read(block + 1, "h"):
+                self._expect("temperature", decidegrees, [200 + 10 * (pack.number + module)])
+        for address, module in ((113, 0), (114, len(self._soak.layout) - 1)):
+            for decidegrees in self._read(address, "h"):
+                self._expect(
+                    "extreme temperature", decidegrees, [200 + 10 * (pack.number + module)]
+                )
+        for permille in self._read(116, "H"):
+            self._expect("state of charge", permille, [700 - 30 * pack.number])
+        self._check_alarm()
         # TUL's JSON replies look alike: any one would empty the registers of another.
         for address, allowed in self._settings.items():
             for data in self._read(address, f"{len(allowed[0])}s"):
                 self._expect(address, data, allowed)
-        for active in self._read(115, "H"):
-            self._expect("active events", active, range(4))
         for variable in self._read(900, "H"):
             self._expect("register 900", variable, [0, 1])
         if serial_number := self.battery.snapshot.data.get("serial_number"):
             self.serial_numbers.add(serial_number)
+
+    def _check_alarm(self):
+        for count in self._read(115, "H"):
+            self._expect("active events", count, [1])
+            image, by_source = self.battery.image(), self.battery.register_map.by_source
+            for event in (key for key, is_on in self.battery.snapshot.events.items() if is_on):
+                self._expect("alarm", event, [self._alarm, self._alarm_before])
+                for point in by_source.get(f"event.{event}", ()):
+                    self._expect(point.name, image.read(2, point.address, 1), [b"\x01"])
+                if event == self._alarm:
+                    self._soak.alarms_seen.add(event)
+                    self._alarm_before, self._alarm = event, next(self._alarms)
