@@ -36,7 +36,7 @@ class TulDriver(Driver):
         self._update_under_way: bytes | None = None
 
     def may_send(self, frame: bytes) -> bool:
-        """Keys differ from device to device, so an update is allowed only while it is being made."""
+        """Keys differ from device to device, so only the update under way is allowed."""
         is_read = frame in self._module_reads or frame in self._always_allowed
         return is_read or frame == self._update_under_way
 
