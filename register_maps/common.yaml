@@ -20,7 +20,7 @@ input_registers:
             11: no_answer}}
   - {address: 5, name: link_fault, source: gateway.link_fault, description: Why the link is down,
      enum: {0: none, 1: port_missing, 2: port_denied, 3: port_busy, 4: port_failed, 5: silent,
-            6: garbled, 7: looped_back}}
+            6: garbled, 7: looped_back, 8: babbling}}
   - {address: 6, name: stale_parts, source: gateway.stale_parts,
      description: "What is stale: bit 0 cells, 1 modules, 2 events, 3 config, 4 data, 5 state of charge"}
   - {address: 10, name: polls, source: gateway.polls, type: uint32,
@@ -141,6 +141,14 @@ discrete_inputs:
      description: A temperature probe that worked is gone}
   - {address: 502, name: probe_lost_latched, source: latched.probe_lost, added: true,
      description: Latched twin of 2}
+  - {address: 4, name: address_conflict, source: event.address_conflict, added: true,
+     description: Two packs answer at this address}
+  - {address: 504, name: address_conflict_latched, source: latched.address_conflict, added: true,
+     description: Latched twin of 4}
+  - {address: 5, name: second_host, source: event.second_host, added: true,
+     description: Another host sends requests on this line}
+  - {address: 505, name: second_host_latched, source: latched.second_host, added: true,
+     description: Latched twin of 5}
   - {address: 501, name: any_event_latched, source: gateway.any_latched,
      description: Some event has been active since the latches were cleared}
 

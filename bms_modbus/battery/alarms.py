@@ -71,6 +71,7 @@ _BY_ENDING = {
     "mosfet_fault": alarm(Kind.SWITCH),
     "probe_lost": warning(Kind.SENSOR),
     "second_host": warning(Kind.OTHER),
+    "second_can_sender": warning(Kind.OTHER),
     "address_conflict": alarm(Kind.OTHER),  # any value may be that of the other pack
     "": alarm(Kind.OTHER),
 }

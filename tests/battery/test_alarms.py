@@ -52,7 +52,11 @@ def test_the_released_sunspec_bits_are_unchanged(driver):
 @pytest.mark.parametrize("driver", driver_names())
 def test_a_driver_classifies_every_event_of_its_map(driver):
     mapped = {s.removeprefix("event.") for s in shipped_map(driver).by_source if s[:6] == "event."}
-    assert mapped - set(driver_kind(driver).alarms) == {"probe_lost"}
+    assert mapped - set(driver_kind(driver).alarms) == {
+        "probe_lost",
+        "address_conflict",
+        "second_host",
+    }
 
 
 @pytest.mark.parametrize(

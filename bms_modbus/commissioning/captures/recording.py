@@ -2,7 +2,6 @@
 
 import contextlib
 import socket
-from dataclasses import asdict
 from typing import Any
 
 from bms_modbus.commissioning.captures.capture_file import FORMAT, Capture, Exchange
@@ -45,7 +44,10 @@ def values_of(capture: Capture, timeout: float | None = None) -> dict[str, Any]:
             raise UserError("the recording does not play back; record it again") from None
     return {
         "cells": found.cells,
-        "modules": [asdict(m) | {"temperatures": list(m.temperatures)} for m in found.modules],
+        "modules": [
+            {"current": m.current, "temperatures": list(m.temperatures), "voltage": m.voltage}
+            for m in found.modules
+        ],
         "soc": found.soc,
         "active_events": sorted(key for key, is_active in found.events.items() if is_active),
         "settings": found.config,

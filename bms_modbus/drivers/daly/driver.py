@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from bms_modbus.battery.limits.facts import TRIPS
 from bms_modbus.battery.pack import check_cells
 from bms_modbus.battery.snapshot import ModuleData, Part, Reading, Value
 from bms_modbus.drivers.base import Change, Driver, Publish, Request
@@ -57,8 +58,10 @@ class DalyDriver(Driver):
             self._status: self._switcher.look,
             Request("alarms", Part.EVENTS): self._read_alarms,
             **{
-                slow(f"settings {command:02X}", Part.CONFIG): partial(self._read_settings, command)
-                for command in settings.SETTINGS
+                slow(
+                    f"settings {command:02X}", Part.CONFIG, has_trips=not TRIPS.isdisjoint(keys)
+                ): partial(self._read_settings, command)
+                for command, keys in settings.SETTINGS.items()
             },
             **{
                 slow(key, Part.NONE): partial(self._read_text, command)

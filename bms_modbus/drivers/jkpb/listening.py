@@ -9,7 +9,7 @@ from bms_modbus.battery.snapshot import Part, Reading
 from bms_modbus.drivers.base import Change, Driver, Publish, Request, WriteRefusedError
 from bms_modbus.drivers.jkpb import codec
 from bms_modbus.drivers.jkpb.driver import STATUS, nonsense
-from bms_modbus.drivers.jkpb.options import JkPbOptions
+from bms_modbus.drivers.jkpb.options import MASTER_CYCLE, JkPbOptions
 from bms_modbus.link.channel import Channel
 from bms_modbus.link.errors import Fault, LinkError, ReplyError, ReplyTimeoutError
 
@@ -17,6 +17,9 @@ _SETTINGS = Request("settings", Part.CONFIG, retry_after=0, background=True)
 _REQUESTS = {codec.STATUS: STATUS, codec.SETTINGS: _SETTINGS}
 # The gateway dates a reading from when it gets it. For an older one, the next is waited for.
 _JUST_NOW = 0.2
+# Frames that come after a gap of more than a cycle may have lain in the port while this process was
+# stopped. That backlog is read within so many seconds, and is dropped.
+_BACKLOG_TAKES = 0.5
 # Seconds between looks at the line, on which another pack may have begun to babble.
 _CHECK_EVERY = 1.0
 
@@ -30,6 +33,8 @@ class ListeningDriver(Driver):
         self._heard: dict[Request, tuple[float, Reading]] = {}  # and not yet handed over
         self._news = {request: asyncio.Event() for request in self.requests}
         self._complaint = ""
+        self._longest_gap = max(MASTER_CYCLE + 1, self._timeout / 2)
+        self._frame_at, self._backlog_until = time.monotonic(), -math.inf
         channel.bus.listeners.append(self._overhear)
 
     def may_send(self, frame: bytes) -> bool:
@@ -85,6 +90,11 @@ class ListeningDriver(Driver):
             self.layout = (len(cells[0]),)
 
     def _overhear(self, frame: bytes) -> None:
+        before, self._frame_at = self._frame_at, time.monotonic()
+        if self._frame_at - before > self._longest_gap:
+            self._backlog_until = self._frame_at + _BACKLOG_TAKES
+        if self._frame_at < self._backlog_until:
+            return
         record = codec.record_in(frame)
         if record in _REQUESTS and codec.sender_of(frame) == self.channel.address:
             request = _REQUESTS[record]

@@ -131,7 +131,9 @@ def test_any_keys_make_a_map_that_loads_and_loses_nothing(tmp_path, pairs):
                 served = float(served)
             as_float32 = coding.type == "float32" and struct.unpack(">f", coding.encode(served))[0]
             assert pairs[key] in (served, as_float32) or served == str(pairs[key])
-        assert register_map.find(key).key == key
+        assert register_map.find(f"config.{key}").key == key
+        found_by_key = register_map.find(key)  # a shipped point's name, such as `packs`, goes first
+        assert key in (found_by_key.key, found_by_key.name)
 
 
 def test_a_number_is_float32_unless_it_needs_more_and_keeps_its_address_either_way(tmp_path):

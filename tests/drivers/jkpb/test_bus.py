@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 
 import pytest
 
@@ -88,6 +89,18 @@ def test_a_record_that_has_lain_about_is_not_handed_over_as_new(start_bms):
         return first.cells[0][0], (await again).cells[0][0]
 
     assert overhearing(start_bms, scenario) == (3.222, 3.333)
+
+
+def test_records_that_lay_in_the_port_during_a_stall_are_dropped(start_bms):
+    async def scenario(driver, say, _):
+        driver._frame_at = time.monotonic() - 40  # as if the process had been stopped since
+        reading = asyncio.create_task(read(driver, "status", 1))
+        await say(acked(status([3111] * 4)))
+        await asyncio.sleep(0.6)
+        await say(acked(status([3222] * 4)))
+        return (await reading).cells[0][0]
+
+    assert overhearing(start_bms, scenario) == 3.222
 
 
 def test_a_line_without_a_master_is_explained(start_bms):
