@@ -61,7 +61,9 @@ def test_nonsense_raises_nothing_but_value_error(rest, tail):
 def test_the_map_has_every_event_and_nothing_writable(driver):
     points = [p for p in load_map(driver).points if p.source]
     events = {p.key for p in points if p.source.startswith("event.")}
-    assert events - {"probe_lost"} == set(driver_kind(driver).alarms)
+    assert events - {"probe_lost", "address_conflict", "second_host"} == set(
+        driver_kind(driver).alarms
+    )
     assert [p.name for p in points if p.entry.writable] == ["clear_latched"]
 
 
