@@ -12,10 +12,11 @@ import structlog
 
 from bms_modbus.battery.alarms import classify
 from bms_modbus.battery.chemistry import CHEMISTRIES
+from bms_modbus.battery.limits.facts import in_words
 from bms_modbus.battery.snapshot import Part, Reading, Snapshot, Value
 from bms_modbus.drivers.base import Request
 from bms_modbus.estimate.live import Estimates
-from bms_modbus.gateway.battery_limits import BatteryLimits, in_words
+from bms_modbus.gateway.battery_limits import BatteryLimits
 from bms_modbus.gateway.findings.charge_voltage import UnreachedFullCharge
 from bms_modbus.gateway.findings.hardware_changes import Identity, Probes
 from bms_modbus.gateway.findings.harmful_settings import HarmfulSettings
@@ -275,8 +276,8 @@ class Battery(Unit):
         self._await_expiry(now)
         snapshot = self._readings.snapshot(self._schedule.is_lacking)
         self.snapshot = snapshot = self._watch_hardware(snapshot)
-        own_events = {**self.channel.conflicts(), **dict.fromkeys(self._warnings, True)}
-        if own_events and not snapshot.stale & Part.EVENTS:
+        if not snapshot.stale & Part.EVENTS:
+            own_events = {**self.channel.conflicts(), **dict.fromkeys(self._warnings, True)}
             self.snapshot = snapshot = replace(snapshot, events={**snapshot.events, **own_events})
         if active := [key for key, is_active in snapshot.events.items() if is_active]:
             meanings = frozenset(classify(key, self.settings.kind.alarms) for key in active)

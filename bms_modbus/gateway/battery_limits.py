@@ -1,18 +1,19 @@
 """The limits of a battery at run time: they are saved for the next start, and explained.
 
 A change that holds a limit down is saved at once, so that a power cut cannot lose it. Any other
-change can wait, which spares an SD card: what is then out of date in the file is too strict.
+change can wait, which spares an SD card: what is then out of date in the file is too strict. Only
+where changes never cease, as with a loose probe, does each save wait for up to a minute.
 """
 
 import asyncio
 import math
-from collections.abc import Mapping
+import time
 from dataclasses import replace
 from pathlib import Path
 
 from structlog.typing import FilteringBoundLogger
 
-from bms_modbus.battery.limits.facts import FLOWS, TRIPS, Facts, is_probe
+from bms_modbus.battery.limits.facts import FLOWS, TRIPS, in_words, is_probe
 from bms_modbus.battery.limits.limiter import Limiter
 from bms_modbus.battery.snapshot import Snapshot, Value
 from bms_modbus.gateway.limit_file import LimitFile, Remembered
@@ -24,8 +25,10 @@ from bms_modbus.throttle import Throttle
 _TRIP_PATIENCE = 10.0
 _SAVE_SECONDS = 300.0
 _RETRY_SECONDS = 1.0
-# A limit that has fallen below this part of the saved one is saved at once.
+# A limit that has fallen below this part of its highest value since the last save is saved.
 _FALLEN = 0.9
+# After so many saves in quick succession, there is one in so many seconds.
+_BURST, _SUSTAINED_SECONDS = 30, 60.0
 
 
 class BatteryLimits:
@@ -51,7 +54,8 @@ class BatteryLimits:
         )
         self._told_lost: set[str] = set()
         self._saved_at, self._saved_outline = -math.inf, self._outline()
-        self._saved_amps: Mapping[str, float] = {}
+        self._highest = dict.fromkeys(FLOWS, 0.0)
+        self._rested_at = -math.inf  # when a whole burst of saves will be allowed again
         self._retry: asyncio.TimerHandle | None = None
 
     @property
@@ -105,14 +109,17 @@ class BatteryLimits:
             return
         standing, outline = self.limiter.standing, self._outline()
         amps = {way: float(standing.get(f"limit.{way}_current", 0)) for way in FLOWS}
-        has_fallen = any(amps[way] < _FALLEN * saved for way, saved in self._saved_amps.items())
+        self._highest = {way: max(amps[way], self._highest[way]) for way in FLOWS}
+        has_fallen = any(amps[way] < _FALLEN * self._highest[way] for way in FLOWS)
         is_due = bool(standing) and now - self._saved_at >= _SAVE_SECONDS
         if outline == self._saved_outline and not (has_fallen or is_due):
             return
-        if self._file.save(self._remembered()):
-            self._saved_at, self._saved_outline, self._saved_amps = now, outline, amps
+        may_save = self._rested_at - now < _BURST * _SUSTAINED_SECONDS
+        if may_save and self._file.save(self._remembered()):
+            self._saved_at, self._saved_outline, self._highest = now, outline, amps
+            self._rested_at = max(self._rested_at, now) + _SUSTAINED_SECONDS
         else:  # a battery that is offline would bring no further occasion
-            self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._again, now)
+            self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._again)
 
     def close(self) -> None:
         if self._retry:
@@ -120,9 +127,9 @@ class BatteryLimits:
         if self._file and (self.limiter.has_limits or self._saved_at > -math.inf):
             self._file.close(self._remembered())
 
-    def _again(self, tried_at: float) -> None:
+    def _again(self) -> None:
         self._retry = None
-        self.save_if_due(tried_at + _RETRY_SECONDS)
+        self.save_if_due(time.monotonic())
 
     def _load(self) -> Remembered:
         saved = (self._file.load() if self._file else None) or self._blank
@@ -147,10 +154,6 @@ class BatteryLimits:
             capacity_ah=self.capacity,
             shares=dict(self.shares),
         )
-
-
-def in_words(facts: Facts) -> str:
-    return ", ".join(f"{name} ({value:g})" for name, value in sorted(facts.items()))
 
 
 def _beside(state_file: Path) -> Path:

@@ -76,7 +76,7 @@ class Channel:
         self._noise = Noise()
         self._double_answers = DoubleAnswers(frame_format.subject_of)
         self._jumps_back = Evidence(_JUMPS_BACK)
-        self._conflicts: Mapping[str, bool] = {}
+        self._conflicts: Mapping[str, bool] = dict.fromkeys(MESSAGES, False)
         self._request = self._request_before = b""  # each until a reply has come
         self.garbled = False  # whether what last came for that request was no intact frame
         bus.asker = bus.asker or self
@@ -86,7 +86,7 @@ class Channel:
         return self.bus.is_open
 
     def conflicts(self) -> Mapping[str, bool]:
-        """The active events that tell of another device that uses this line or this address."""
+        """The events that tell of another device that uses this line or this address."""
         return self._conflicts
 
     def on_reading(self, *, jumped_back: bool) -> None:
@@ -217,18 +217,17 @@ class Channel:
             self._waiter.set_result(None)
 
     def _update_conflicts(self) -> None:
-        active = {}
-        if self._double_answers.evidence.is_enough or self._jumps_back.is_enough:
-            active[ADDRESS_CONFLICT] = True
-        # A pack that is only listened to depends on another host.
-        if self.bus.foreign_requests.evidence.is_enough and not self.listen_only:
-            active[SECOND_HOST] = True
+        active = {
+            ADDRESS_CONFLICT: self._double_answers.evidence.is_enough or self._jumps_back.is_enough,
+            # A pack that is only listened to depends on another host.
+            SECOND_HOST: self.bus.foreign_requests.evidence.is_enough and not self.listen_only,
+        }
         if active == self._conflicts:
             return
         for event, (beginning, end) in MESSAGES.items():
-            if event in active and event not in self._conflicts:
+            if active[event] and not self._conflicts[event]:
                 self.log.warning(f"{self._with_address(self.settings.name)}: {beginning}")
-            elif event in self._conflicts and event not in active:
+            elif self._conflicts[event] and not active[event]:
                 self.log.info(f"{self._with_address(self.settings.name)}: {end}")
         self._conflicts = active
 

@@ -81,6 +81,7 @@ def test_a_probe_that_stopped_the_charge_holds_it_until_coil_500(driver, tmp_pat
         (pack,) = site.packs
         assert (charging(pack), pack.snapshot.events["probe_lost"]) == ((0, LAST_KNOWN), True)
         assert "write 1 to coil 500" in reason(pack)
+        assert "(57 °C)" in reason(pack) or "(-3 °C)" in reason(pack)
         await write_coil_500(pack)
         await asyncio.sleep(10)
         assert (charging(pack), "Released by coil 500" in reason(pack)) == ((50, CEILING), True)
@@ -362,3 +363,20 @@ def test_a_second_sender_on_can_is_a_warning_of_the_unit_that_is_sent(tmp_path):
                 assert "second_can_sender" in unit.latched
 
     fast_forward.run(scenario())
+
+
+def test_a_loose_probe_does_not_wear_the_disk_and_its_last_state_is_saved(tmp_path, monkeypatch):
+    site, saves = Site(tmp_path, "jk"), []
+    monkeypatch.setattr(
+        "bms_modbus.files.state_file.replace_file",
+        lambda path, text: "limits" in path.name and saves.append(text),
+    )
+
+    async def scenario(board):
+        await site.settled()
+        for board.probe in [*[DEAD, 20, DEAD, 21] * 60, -3, DEAD]:
+            await asyncio.sleep(1)
+        await asyncio.sleep(61)
+        assert (len(saves) <= 37, '"c_probe_1":-3' in saves[-1]) == (True, True)
+
+    run(site, scenario)

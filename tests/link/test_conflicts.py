@@ -95,7 +95,9 @@ def conflicts_within(seconds, batteries):
 
     seen = set()
     for each in batteries:
-        each.poll_listeners.append(lambda own=each.channel: seen.update(own.conflicts()))
+        each.poll_listeners.append(
+            lambda own=each.channel: seen.update(filter(own.conflicts().get, own.conflicts()))
+        )
     fast_forward.run(scenario())
     assert all(battery.status.polls > 5 for battery in batteries)
     return seen

@@ -53,6 +53,7 @@ VARIABLES = OWN_LIMITS | {*probes.ON_THE_BOARD, *(f"{way}_switch" for way in FLO
 
 # Cells, and probes that have no name, are known only as a group: by their extremes and their count.
 _CELLS, _PROBES = ("lowest_cell_of_", "highest_cell_of_"), ("coldest_of_", "hottest_of_")
+_UNITS = {("c_", "c-", *_PROBES): " °C", ("v_", *_CELLS): " V", ("i_",): " A"}
 _PROBE = re.compile(rf"({'|'.join((*_PROBES, probes.NUMBERED))})\d+|{probes.AMBIENT}")
 
 
@@ -100,6 +101,13 @@ def is_replaced(name: str, snapshot: Snapshot) -> bool:
         return False
     size = name.rpartition("_")[2]
     return not size.isdecimal() or int(size) <= count  # a stored name may be anything
+
+
+def in_words(facts: Facts) -> str:
+    def unit(name: str) -> str:
+        return next((own for starts, own in _UNITS.items() if name.startswith(starts)), "")
+
+    return ", ".join(f"{name} ({value:g}{unit(name)})" for name, value in sorted(facts.items()))
 
 
 def _cells(snapshot: Snapshot, wiring: Wiring) -> Iterator[tuple[str, float]]:

@@ -6,9 +6,10 @@ from operator import mul
 from typing import NamedTuple
 
 from bms_modbus.battery import pack, probes
-from bms_modbus.battery.alarms import Flow, Kind, warning
+from bms_modbus.battery.alarms import Alarm, Flow, Kind, warning
 from bms_modbus.battery.snapshot import ModuleData, Part, Snapshot, Value
 from bms_modbus.gateway.findings.hardware_changes import PROBE_LOST
+from bms_modbus.link.conflicts import ADDRESS_CONFLICT, SECOND_HOST
 from bms_modbus.registers.sources import CHARGE_REQUESTS
 from bms_modbus.registers.values import (
     BLOCKING,
@@ -18,6 +19,8 @@ from bms_modbus.registers.values import (
     cell_temperature_sources,
 )
 
+# The common layout has an input for each of these events, whichever pack has it.
+_OF_ANY_PACK = (PROBE_LOST, ADDRESS_CONFLICT, SECOND_HOST)
 _OWN_WARNING = warning(Kind.OTHER)
 _SUMS = ("pack.current", "pack.power", "pack.capacity_ah", "pack.remaining_ah", *BLOCKING)
 _MEANS = ("pack.soc", "pack.dod", "pack.soh")
@@ -47,8 +50,7 @@ def member_of(name: str, snapshot: Snapshot, values: Values, capacity: float | N
     degrees = tuple(pack.all_temperatures(snapshot) or ())
     module = ModuleData(None if current is None else float(current), degrees, voltage)
     active = (key for key, is_active in snapshot.events.items() if is_active)
-    # The common layout has an input for a lost probe, whichever pack has lost it.
-    events = {key if key == PROBE_LOST else f"{name}: {key}": True for key in active}
+    events = {key if key in _OF_ANY_PACK else f"{name}: {key}": True for key in active}
     cells = tuple(chain.from_iterable(filter(None, snapshot.cells)))
     flow, on_cells = pack.possible_flow(snapshot), probes.cell_temperatures(snapshot) or ()
     return Member(snapshot, values, capacity, cells, module, events, flow, on_cells)
@@ -64,7 +66,8 @@ def snapshot_of(members: Mapping[str, Member | None], warnings: Collection[str] 
     `warnings` are the bank's further events.
     """
     fresh = [member for member in members.values() if member]
-    events, alarms = {PROBE_LOST: False}, frozenset().union(*(m.snapshot.alarms for m in fresh))
+    events = dict.fromkeys(_OF_ANY_PACK, False)
+    alarms = frozenset[Alarm]().union(*(m.snapshot.alarms for m in fresh))
     for name, member in members.items():
         events |= member.events if member else missing_event(name)
     events |= dict.fromkeys(warnings, True)
