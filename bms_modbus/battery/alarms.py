@@ -46,6 +46,7 @@ class Alarm:
     kind: Kind
     concerns: Flow
     is_warning: bool
+    is_of_the_battery: bool = True
 
 
 def alarm(kind: Kind, concerns: Flow | None = None) -> Alarm:
@@ -56,6 +57,9 @@ def alarm(kind: Kind, concerns: Flow | None = None) -> Alarm:
 def warning(kind: Kind, concerns: Flow | None = None) -> Alarm:
     return Alarm(kind, alarm(kind, concerns).concerns, is_warning=True)
 
+
+# The gateway's warning about something else on a line, which is no fault of the battery.
+NOTICE = Alarm(Kind.OTHER, Flow.BOTH, is_warning=True, is_of_the_battery=False)
 
 # For an event that its driver does not classify, by how its key ends. The first that fits counts.
 _BY_ENDING = {
@@ -70,8 +74,7 @@ _BY_ENDING = {
     "low_capacity": warning(Kind.LOW_CHARGE),
     "mosfet_fault": alarm(Kind.SWITCH),
     "probe_lost": warning(Kind.SENSOR),
-    "second_host": warning(Kind.OTHER),
-    "second_can_sender": warning(Kind.OTHER),
+    **dict.fromkeys(("second_host", "second_can_sender", "current_alternates"), NOTICE),
     "address_conflict": alarm(Kind.OTHER),  # any value may be that of the other pack
     "": alarm(Kind.OTHER),
 }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from enum import IntEnum
 
-from bms_modbus.battery.alarms import Flow, Kind, warning
+from bms_modbus.battery.alarms import NOTICE, Flow, Kind, warning
 from bms_modbus.battery.snapshot import Snapshot, Wiring
 
 
@@ -16,7 +16,8 @@ class State(IntEnum):
 def pack_state(snapshot: Snapshot) -> State | None:
     """None also where no event is active and the BMS does not tell of its switches."""
     # Every full charge comes with warnings of high voltage, and a fault would stop an inverter.
-    if any(snapshot.events.values()) and snapshot.alarms != {warning(Kind.OVERVOLTAGE)}:
+    is_harmless = snapshot.alarms and snapshot.alarms <= {warning(Kind.OVERVOLTAGE), NOTICE}
+    if any(snapshot.events.values()) and not is_harmless:
         return State.FAULT
     return None if snapshot.connected is None else State(snapshot.connected)
 

@@ -47,6 +47,8 @@ class Reading:
     data: Mapping[str, Value] = field(default_factory=dict)
     soc: float | None = None
     connected: bool | None = None  # whether the BMS lets current through, in either direction
+    # Whether the BMS stayed silent on a part of the request, which is then asked again soon.
+    is_partial: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """What one cycle sends: fresh values, or else the frames that stop an inverter. No I/O.
 
 A grace time bridges a dropout. The inverter keeps the limits that it had, but never more than the
-unit's standing limits, which fall with whatever is still reported. It also keeps them once the data
+unit allows by what is last known and what is still reported. It also keeps them once the data
 is back, until the served limits have risen from 0 to meet them.
 """
 
@@ -49,7 +49,7 @@ class Cycles:
         *,
         valid: bool,
         packs: Sequence[Values] = (),
-        standing: Mapping[str, Value] | None = None,
+        allowed: Mapping[str, Value] | None = None,
     ) -> list[Packet]:
         """`packs` are those of a bank."""
         values = replace(values, known={**values.known, **status})
@@ -58,7 +58,7 @@ class Cycles:
             # The zeros that wait for the BMS's trips are not yet limits.
             valid = valid and Rule.TRIPS_UNKNOWN not in map(values.known.get, _RULES)
         is_graced = not self.is_stopping and now - self._fresh_at < self._grace
-        kept = self._kept_limits(standing or {}) if is_graced else {}
+        kept = self._kept_limits(allowed or {}) if is_graced else {}
         if valid and not any(values.is_stale(it) or it in self._fresh.known for it in lacking):
             values = replace(values, known={**values.known, **_higher_currents(kept, values.known)})
             self._fresh, self._fresh_at, self._fresh_packs = values, now, packs
@@ -80,17 +80,17 @@ class Cycles:
         self.is_stopping = True
         return self._packets(self._lasting, values or Values())
 
-    def _kept_limits(self, standing: Mapping[str, Value]) -> dict[str, Value]:
-        """The limits that were sent last, or the standing ones where those are stricter."""
+    def _kept_limits(self, allowed: Mapping[str, Value]) -> dict[str, Value]:
+        """The limits that were sent last, or the allowed ones where those are stricter."""
         sent, kept = self._fresh.known, dict[str, Value]()
         for way, strictest in STRICTEST.items():
             amps, volts = f"limit.{way}_current", f"limit.{way}_voltage"
             if amps in sent:
-                least = min(float(each[amps]) for each in (sent, standing) if amps in each)
+                least = min(float(each[amps]) for each in (sent, allowed) if amps in each)
                 kept |= sources_of(way, Limit(least, Rule.LAST_KNOWN))
             if volts in sent:
                 kept[volts] = strictest(
-                    float(each[volts]) for each in (sent, standing) if volts in each
+                    float(each[volts]) for each in (sent, allowed) if volts in each
                 )
         return kept
 

@@ -57,9 +57,9 @@ class _Sender:
             self._has_rival = not self._has_rival
             unit.set_warning(_SECOND_SENDER, is_active=self._has_rival)
         status, packs = unit.status_values(), [pack.values for pack in unit.members]
-        standing = unit.standing_limits if self._has_grace else {}
+        allowed = unit.allowed_limits if self._has_grace else {}
         packets = cycles.next(
-            unit.values, status, now, valid=unit.snapshot.valid, packs=packs, standing=standing
+            unit.values, status, now, valid=unit.snapshot.valid, packs=packs, allowed=allowed
         )
         self._transmitter.offer(self, packets, now + self._patience)
         if cycles.is_stopping and not was_stopping:

@@ -121,9 +121,10 @@ class Driver(ABC):
     async def read(self, request: Request, attempts: int) -> Reading:
         reading = await self._read_with_retries(request, attempts)
         if self.channel.address is not None:
-            jumped_back = self._alternation.jumps_back(reading, time.monotonic())
-            if jumped_back is not None:
-                self.channel.on_reading(jumped_back=jumped_back)
+            self.channel.on_reading(
+                jumped_back=self._alternation.jumps_back(reading, time.monotonic()),
+                alternates=self._alternation.current_alternates(reading),
+            )
         return reading
 
     async def _read_with_retries(self, request: Request, attempts: int) -> Reading:

@@ -42,6 +42,10 @@ class StateFile(ABC, Generic[State]):
     @abstractmethod
     def dump(self, state: State) -> str: ...
 
+    @property
+    def is_writing(self) -> bool:
+        return self._writer is not None and self._writer.is_alive()
+
     def load(self) -> State | None:
         if not os.path.isfile(self._path):  # noqa: PTH113 - Path.is_file raises if access is denied
             return None
@@ -56,9 +60,9 @@ class StateFile(ABC, Generic[State]):
 
     def save(self, state: State) -> bool:
         """Start writing. Returns False, and does nothing, while the last write is under way."""
-        if self._writer and self._writer.is_alive():
+        if self.is_writing:
             return False
-        if state != self._written:
+        if state != self._written or self.failing:
             self._writing = state
             self._writer = threading.Thread(
                 target=self._write, args=(state,), name=self.thread_name, daemon=True

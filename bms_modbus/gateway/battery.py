@@ -134,7 +134,12 @@ class Battery(Unit):
         return float(capacity) if capacity else None
 
     @property
+    def allowed_limits(self) -> Mapping[str, Value]:
+        return self.limits.limiter.allowed
+
+    @property
     def standing_limits(self) -> Mapping[str, Value]:
+        """What a bank counts it with, also while it is missing."""
         return self.limits.limiter.standing
 
     @property
@@ -194,7 +199,8 @@ class Battery(Unit):
         self._publish()
 
     def is_awaited(self, request: Request) -> bool:
-        return self.limits.expected and self.limits.limiter.awaits_trips and _may_restrain(request)
+        is_waiting = self.limits.expected and self.limits.limiter.memory.awaits_trips
+        return is_waiting and _may_restrain(request)
 
     def read_back(self, request: Request, reading: Reading) -> None:
         answer = Answer(reading, self.channel.sent_at)
@@ -272,7 +278,10 @@ class Battery(Unit):
         if self._sweep:  # a pack that is offline has had its turns, and waits for none
             is_offline = self.status.link is Link.OFFLINE
             self._readings.stale_after = (self.settings if is_offline else self).stale_after
-        self._readings_expire_at = self._readings.expire(now, is_cut_off=now >= self._cut_off_at())
+        expire_at = self._readings.expire(now, is_cut_off=now >= self._cut_off_at())
+        if self._readings_expire_at < expire_at == math.inf:
+            self._schedule.reset()  # a silence has taken the settings too, even with no outage
+        self._readings_expire_at = expire_at
         self._await_expiry(now)
         snapshot = self._readings.snapshot(self._schedule.is_lacking)
         self.snapshot = snapshot = self._watch_hardware(snapshot)
@@ -313,12 +322,19 @@ class Battery(Unit):
             self._publish()
 
     def _set_values(self, now: float) -> None:
-        with_trips = [r for r in self._driver.requests if r.has_trips and r.provides & Part.CONFIG]
+        schedule, needed = self._schedule, list(filter(_may_restrain, self._driver.requests))
+        has_trips = all(
+            self._readings.has_config(request) and not schedule.has_second_chance(request)
+            for request in needed
+            if request.provides & Part.CONFIG
+        )
         limits = self.limits.look(
             self.snapshot,
             now,
             is_being_read=self.is_being_read,
-            has_trips=all(map(self._readings.has_config, with_trips)),
+            has_trips=has_trips,
+            is_queued=bool(self._sweep) and not all(map(schedule.has_tried, needed)),
+            is_untold=any(map(schedule.is_untold, needed)),
         )
         self.values = values_of(
             self.snapshot, self.settings.wiring, self._estimates, limits, self._nameplate.capacity

@@ -13,7 +13,8 @@ from pathlib import Path
 
 from structlog.typing import FilteringBoundLogger
 
-from bms_modbus.battery.limits.facts import FLOWS, TRIPS, in_words, is_probe
+from bms_modbus.battery.limits.facts import TRIPS, in_words, is_probe
+from bms_modbus.battery.limits.limit import currents_in
 from bms_modbus.battery.limits.limiter import Limiter
 from bms_modbus.battery.snapshot import Snapshot, Value
 from bms_modbus.gateway.limit_file import LimitFile, Remembered
@@ -27,7 +28,8 @@ _SAVE_SECONDS = 300.0
 _RETRY_SECONDS = 1.0
 # A limit that has fallen below this part of its highest value since the last save is saved.
 _FALLEN = 0.9
-# After so many saves in quick succession, there is one in so many seconds.
+# After so many saves in quick succession, there is one in so many seconds. Half of them are kept
+# for the most urgent changes.
 _BURST, _SUSTAINED_SECONDS = 30, 60.0
 
 
@@ -53,18 +55,17 @@ class BatteryLimits:
             may_tell_limits=settings.kind.may_tell_limits,
         )
         self._told_lost: set[str] = set()
+        self._has_told_of_silence = False
+        self.has_lost_probe = False  # by the last valid snapshot
         self._saved_at, self._saved_outline = -math.inf, self._outline()
-        self._highest = dict.fromkeys(FLOWS, 0.0)
+        self._highest: dict[str, float] = {}
+        self._saved_shares = dict(self.shares)
         self._rested_at = -math.inf  # when a whole burst of saves will be allowed again
         self._retry: asyncio.TimerHandle | None = None
 
     @property
     def expected(self) -> bool:
         return self.limiter.has_limits
-
-    @property
-    def has_lost_probe(self) -> bool:
-        return any(map(is_probe, self.limiter.knowledge.held))
 
     def is_connected(self, way: str) -> bool:
         """Unless the BMS says, or said last, that its switch is open."""
@@ -78,17 +79,23 @@ class BatteryLimits:
             self.shares.pop(key, None)
 
     def look(
-        self, snapshot: Snapshot, now: float, *, is_being_read: bool, has_trips: bool
+        self, snapshot: Snapshot, now: float, *, is_untold: bool, **progress: bool
     ) -> dict[str, Value | None]:
-        """The served limits. None is stale."""
-        limiter, had_given_up = self.limiter, self.limiter.gave_up
-        served = limiter.look(snapshot, now, is_being_read=is_being_read, has_trips=has_trips)
-        if limiter.gave_up and not had_given_up:
+        """The served limits, as `Limiter.look` gives them for that `progress`.
+
+        `is_untold` says that the BMS stays silent on some of its trips or its own limits.
+        """
+        limiter, expected = self.limiter, self.expected
+        served = limiter.look(snapshot, now, **progress)
+        if expected and (is_untold or limiter.gave_up) and not self._has_told_of_silence:
+            self._has_told_of_silence = True
             self._log.warning(
-                "the BMS has not told all its trips; until it does, the limits lack them"
+                "the BMS has not told all its trips or limits; until it does, the limits lack "
+                "those that it has never told"
             )
         if snapshot.valid:
             lost = limiter.lost
+            self.has_lost_probe = any(map(is_probe, lost))
             if lost.keys() - self._told_lost and self._throttle.is_news(frozenset(lost)):
                 self._log.warning(
                     f"the BMS no longer reports {in_words(lost)}, and the limits keep to what was "
@@ -99,26 +106,35 @@ class BatteryLimits:
 
     def release(self, *, is_valid: bool) -> bool:
         """Returns whether there was anything to release."""
-        if released := self.limiter.release():
-            what = in_words(released) if is_valid else "what was last known of this battery"
+        is_whole = not is_valid and bool(self.limiter.standing)
+        if (released := self.limiter.release()) or is_whole:
+            self.has_lost_probe = False
+            what = "what was last known of this battery" if is_whole else in_words(released)
             self._log.warning(f"coil 500 has released {what}; the limits no longer keep to it")
-        return bool(released)
+        return bool(released) or is_whole
 
     def save_if_due(self, now: float) -> None:
-        if not (self._file and self.limiter.has_limits) or self._retry:
+        if not (self._file and self.limiter.has_limits):
             return
-        standing, outline = self.limiter.standing, self._outline()
-        amps = {way: float(standing.get(f"limit.{way}_current", 0)) for way in FLOWS}
-        self._highest = {way: max(amps[way], self._highest[way]) for way in FLOWS}
-        has_fallen = any(amps[way] < _FALLEN * self._highest[way] for way in FLOWS)
-        is_due = bool(standing) and now - self._saved_at >= _SAVE_SECONDS
-        if outline == self._saved_outline and not (has_fallen or is_due):
+        amps, outline = currents_in(self.limiter.standing), self._outline()
+        self._highest = {way: max(own, self._highest.get(way, 0)) for way, own in amps.items()}
+        fallen = [own for way, own in amps.items() if own < _FALLEN * self._highest[way]]
+        has_grown = any(
+            own * _FALLEN > self._saved_shares.get(k, 0) for k, own in self.shares.items()
+        )
+        is_urgent = outline != self._saved_outline or 0 in fallen or self._file.failing
+        is_due = bool(amps) and now - self._saved_at >= _SAVE_SECONDS
+        if not (is_urgent or fallen or has_grown or is_due):
             return
-        may_save = self._rested_at - now < _BURST * _SUSTAINED_SECONDS
-        if may_save and self._file.save(self._remembered()):
-            self._saved_at, self._saved_outline, self._highest = now, outline, amps
+        burst = _BURST if is_urgent else _BURST / 2
+        if self._rested_at - now < burst * _SUSTAINED_SECONDS and self._file.save(
+            self._remembered()
+        ):
+            self._saved_at, self._saved_outline = now, outline
+            self._highest, self._saved_shares = amps, dict(self.shares)
             self._rested_at = max(self._rested_at, now) + _SUSTAINED_SECONDS
-        else:  # a battery that is offline would bring no further occasion
+        # The save may have to wait or may fail, and a battery that is offline brings no new look.
+        if not self._retry:
             self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._again)
 
     def close(self) -> None:
@@ -128,8 +144,11 @@ class BatteryLimits:
             self._file.close(self._remembered())
 
     def _again(self) -> None:
-        self._retry = None
-        self.save_if_due(time.monotonic())
+        if self._file and self._file.is_writing:
+            self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._again)
+        else:
+            self._retry = None
+            self.save_if_due(time.monotonic())
 
     def _load(self) -> Remembered:
         saved = (self._file.load() if self._file else None) or self._blank
@@ -144,7 +163,7 @@ class BatteryLimits:
         """The part of what is known that changes seldom, and is saved whenever it does."""
         memory = self.limiter.memory
         trips = {name: value for name, value in memory.facts.items() if name in TRIPS}
-        names = set(memory.facts), set(self.limiter.knowledge.held), set(self.shares)
+        names = set(memory.facts), set(self.limiter.knowledge.held)
         return names, trips, memory.awaits_trips, memory.tells_limits
 
     def _remembered(self) -> Remembered:

@@ -193,7 +193,7 @@ class Poller:
             return None
         # What is overheard was asked for by nobody here, and the wait for it says nothing.
         answer = Answer(reading, time.monotonic() if self._channel.listen_only else asked_at)
-        if self._schedule.answered(request, answer.at):
+        if self._schedule.answered(request, answer.at, is_partial=reading.is_partial):
             self._channel.log.info("request is answered again", **_named(request))
         self._heard(request, answer)
         return answer

@@ -5,7 +5,8 @@ up on a kind of request at its first failure, asks the requests that have been f
 only once, and after a few polls asks them less often.
 
 An optional request is on trial until its first answer. After a failure it is asked in the
-background and ever more rarely, and after a few the board is taken to lack it.
+background and ever more rarely, and after a few the board is taken to lack it. Trips that
+are answered only in part get a second chance in the same way.
 """
 
 import math
@@ -17,6 +18,8 @@ from bms_modbus.drivers.base import Request
 _FAILURES_BEFORE_BACK_OFF = 2
 _FAILURES_OF_A_TRIAL = 4
 _LONGEST_TRIAL_DELAY = 120
+_PARTIAL_ANSWERS_OF_A_TRIAL = 2
+_FIRST_PARTIAL_DELAY = 4  # it doubles with each answer in part
 
 
 @dataclass
@@ -36,10 +39,12 @@ class Schedule:
         self._answered_at: dict[Request, float] = {}
         self._failing: dict[Request, _Failing] = {}
         self._proven: set[Request] = set()  # the optional requests that have ever been answered
+        self._partial: dict[Request, int] = {}  # how many answers in a row were in part
 
     def reset(self) -> None:
         self._answered_at.clear()
         self._failing.clear()
+        self._partial.clear()
 
     def ask_again(self, request: Request) -> None:
         self.hurried = True
@@ -55,7 +60,18 @@ class Schedule:
     def has_tried(self, request: Request) -> bool:
         if self._is_on_trial(request):
             return self.is_lacking(request)
-        return request in self._answered_at or request in self._failing
+        is_answered = request in self._answered_at and not self.has_second_chance(request)
+        return is_answered or request in self._failing
+
+    def has_second_chance(self, request: Request) -> bool:
+        """Whether it was answered only in part, and the rest may merely have been lost."""
+        return 0 < self._partial.get(request, 0) < _PARTIAL_ANSWERS_OF_A_TRIAL
+
+    def is_untold(self, request: Request) -> bool:
+        """Whether the board is taken to lack the request, or a part of it."""
+        return self._partial.get(request, 0) >= _PARTIAL_ANSWERS_OF_A_TRIAL or self.is_lacking(
+            request
+        )
 
     def is_lacking(self, request: Request) -> bool:
         """Whether the board is taken to lack the request, whose values are then not stale."""
@@ -69,8 +85,11 @@ class Schedule:
         is_doubtful = self._failing and self._is_failing(request.kind)
         return 1 if is_doubtful or self._is_on_trial(request) else self._attempts
 
-    def answered(self, request: Request, now: float) -> bool:
+    def answered(self, request: Request, now: float, *, is_partial: bool = False) -> bool:
         """Returns whether that ends a lasting failure."""
+        in_a_row = self._partial.pop(request, 0)
+        if is_partial and request.has_trips:
+            self._partial[request] = in_a_row + 1
         self._answered_at[request] = now
         if request.optional:
             self._proven.add(request)
@@ -95,6 +114,9 @@ class Schedule:
             return now - failing.at >= min(1 << failing.count - 1, _LONGEST_TRIAL_DELAY)
         if failing and (failing.count >= _FAILURES_BEFORE_BACK_OFF or request.background):
             return now - failing.at >= request.retry_after
+        if in_a_row := self._partial.get(request):
+            delay = min(_FIRST_PARTIAL_DELAY << in_a_row - 1, request.interval)
+            return now - self._answered_at.get(request, -math.inf) >= delay
         if not request.interval:
             return True
         # Now, if the next poll would come too late.

@@ -184,7 +184,7 @@ class Sweep:
         """A background request waits for the first sweep and for late polls, but not for ever."""
         if claim.kind == "poll":
             return
-        lasting = max(stale_after(pack, self) for pack in self._settings)
+        lasting = max(2 * self.seconds + _MARGIN, *(pack.stale_after for pack in self._settings))
         late = max(_LATE * lasting, lasting - _MARGIN if claim.kind == "awaited" else 0)
         give_up_at = self._clock() + lasting
         while self._polls.holder and (now := self._clock()) < give_up_at:

@@ -64,8 +64,8 @@ class Unit(ABC):
 
     @property
     @abstractmethod
-    def standing_limits(self) -> Mapping[str, Value]:
-        """The `limit.*` sources as they go on through an outage, by what was last known."""
+    def allowed_limits(self) -> Mapping[str, Value]:
+        """The `limit.*` sources by all that is known, with no hold or ramp, also in an outage."""
 
     @property
     @abstractmethod

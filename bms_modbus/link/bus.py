@@ -91,7 +91,7 @@ class Bus:
         self.check_usable()
         assert self._port
         self.asker, self.quiet_since = asker, time.monotonic()
-        self._babbling.on_request()
+        self._babbling.on_request(frame, self.quiet_since)
         self.foreign_requests.on_sent(frame, self.quiet_since)
         self._port.write(frame)
 

@@ -12,6 +12,7 @@ from bms_modbus.link.babbling import MOST_FRAMES
 from bms_modbus.link.bus import Bus
 from bms_modbus.link.conflicts import (
     ADDRESS_CONFLICT,
+    CURRENT_ALTERNATES,
     MESSAGES,
     SECOND_HOST,
     DoubleAnswers,
@@ -75,7 +76,7 @@ class Channel:
         self._noise_bytes = 0  # since the last intact frame
         self._noise = Noise()
         self._double_answers = DoubleAnswers(frame_format.subject_of)
-        self._jumps_back = Evidence(_JUMPS_BACK)
+        self._jumps_back, self._alternates = Evidence(_JUMPS_BACK), Evidence(1)
         self._conflicts: Mapping[str, bool] = dict.fromkeys(MESSAGES, False)
         self._request = self._request_before = b""  # each until a reply has come
         self.garbled = False  # whether what last came for that request was no intact frame
@@ -89,9 +90,14 @@ class Channel:
         """The events that tell of another device that uses this line or this address."""
         return self._conflicts
 
-    def on_reading(self, *, jumped_back: bool) -> None:
-        """Takes whether a value that changes slowly in one pack has jumped back to an old level."""
-        self._jumps_back.add(time.monotonic(), found=jumped_back)
+    def on_reading(self, *, jumped_back: bool | None, alternates: bool | None) -> None:
+        """Takes whether a slow value has jumped back, and whether the current alternates.
+
+        Either is None if the reading has no value to tell it by.
+        """
+        for evidence, found in ((self._jumps_back, jumped_back), (self._alternates, alternates)):
+            if found is not None:
+                evidence.add(time.monotonic(), found=found)
         self._update_conflicts()
 
     async def open(self) -> None:
@@ -217,8 +223,10 @@ class Channel:
             self._waiter.set_result(None)
 
     def _update_conflicts(self) -> None:
+        is_proven = self._double_answers.evidence.is_enough or self._jumps_back.is_enough
         active = {
-            ADDRESS_CONFLICT: self._double_answers.evidence.is_enough or self._jumps_back.is_enough,
+            ADDRESS_CONFLICT: is_proven,
+            CURRENT_ALTERNATES: self._alternates.is_enough and not is_proven,
             # A pack that is only listened to depends on another host.
             SECOND_HOST: self.bus.foreign_requests.evidence.is_enough and not self.listen_only,
         }
@@ -227,7 +235,7 @@ class Channel:
         for event, (beginning, end) in MESSAGES.items():
             if active[event] and not self._conflicts[event]:
                 self.log.warning(f"{self._with_address(self.settings.name)}: {beginning}")
-            elif self._conflicts[event] and not active[event]:
+            elif self._conflicts[event] and not active[event] and end:
                 self.log.info(f"{self._with_address(self.settings.name)}: {end}")
         self._conflicts = active
 

@@ -11,12 +11,18 @@ from collections.abc import Callable, Hashable
 from bms_modbus.link.babbling import MOST_FRAMES
 
 SECOND_HOST, ADDRESS_CONFLICT = "second_host", "address_conflict"
+CURRENT_ALTERNATES = "current_alternates"
 # What the log says when each event begins, and when it ends.
 MESSAGES = {
     SECOND_HOST: (
         "a second host is sending requests on this line, such as an inverter, a master pack, a "
         "Bluetooth module or another gateway; remove it, or replies may be lost or mixed up",
         "the second host is no longer heard",
+    ),
+    CURRENT_ALTERNATES: (
+        "the current alternates between two values from poll to poll; unless the load is pulsed, "
+        "two packs have this address, and each needs its own",
+        "",
     ),
     ADDRESS_CONFLICT: (
         "two packs answer at this address, so none of its values can be trusted; give each pack "

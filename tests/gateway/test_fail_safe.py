@@ -289,7 +289,7 @@ def test_version_1_of_the_file_of_limits_opens(tmp_path):
     (tmp_path / "gateway-unit1.limits.json").write_text(
         '{"format":1,"battery":{"driver":"pace","address":1,"limits":{"facts":{"c_probe_9":-3.0,'
         '"i_out_max":20.0,"lowest_cell_of_16":3.3,"highest_cell_of_16":3.3,"cells_in_series":16.0},'
-        '"awaits_trips":false,"tells_limits":false},"capacity_ah":100.0,'
+        '"awaits_trips":false,"tells_limits":false,"standing_amps":{"charge":0.0}},"capacity_ah":100.0,'
         '"shares":{"bank: charge":0.7}}}'
     )
 
@@ -378,5 +378,115 @@ def test_a_loose_probe_does_not_wear_the_disk_and_its_last_state_is_saved(tmp_pa
             await asyncio.sleep(1)
         await asyncio.sleep(61)
         assert (len(saves) <= 37, '"c_probe_1":-3' in saves[-1]) == (True, True)
+
+    run(site, scenario)
+
+
+@pytest.mark.parametrize("driver", ["daly", "jbd", "pace"])
+def test_an_outage_a_stall_and_a_restart_lose_no_probe_and_no_trip(driver, tmp_path, capfd):
+    site = Site(tmp_path, driver, options={})
+
+    async def scenario(board):
+        await site.settled()
+        board.is_off = True
+        await asyncio.sleep(12)
+        board.is_off = False
+        await site.settled()
+        fast_forward.stall(12)
+        await asyncio.sleep(30)
+        assert (site.packs[0].latched, int(site.packs[0].snapshot.stale)) == (set(), 0)
+        await site.restart()
+        await site.settled()
+        assert site.packs[0].latched == set()
+
+    run(site, scenario)
+    assert "no longer reports" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("driver", ["pace", "pylon", "seplos"])
+def test_trips_that_are_lost_at_a_first_start_are_asked_for_again(driver, tmp_path):
+    site = Site(tmp_path, driver, options={})
+
+    async def scenario(board):
+        board.set(i_charge_max=20.0)
+        board.to_lose = ["settings"] * 3
+        assert await course(lambda: currents(site.packs[0])[0], 40) == [0, 18]
+
+    run(site, scenario)
+
+
+def test_trips_that_stay_silent_are_told_of_and_soon_count_once_they_come(tmp_path, capfd):
+    site = Site(tmp_path, "pace", options={})
+
+    async def scenario(board):
+        board.set(i_charge_max=20.0)
+        board.muted = {b"D9"}
+        await until(lambda: currents(site.packs[0])[0] == 50)
+        board.muted = set()
+        await until(lambda: currents(site.packs[0])[0] == 18, 30)
+
+    run(site, scenario)
+    assert "has not told all its trips" in capfd.readouterr().err
+
+
+def test_a_pack_that_goes_silent_never_raises_its_bank_nor_does_a_restart(tmp_path):
+    site = Site(tmp_path, "jkpb", packs=2, may_miss=1, limits={"charge_a": 50, "discharge_a": 100})
+
+    async def scenario(_, pack):
+        def look():
+            return currents(site.bank)[0]
+
+        await site.settled()
+        for volts in (3.55, 3.43):  # it relaxes, and its limit does not come all the way back
+            pack.pack.cells[0][0].pinned_voltage = volts
+            await asyncio.sleep(30)
+        assert look() == 15
+        for pack.is_off in (True, False, True):
+            assert await course(look, 20) == [15]
+        await site.restart()
+        assert await course(look, 20) == [0, 15]
+
+    run(site, scenario)
+
+
+def test_a_pack_that_has_only_ever_half_answered_does_not_stop_its_bank(tmp_path):
+    site = Site(tmp_path, "pace", packs=2, may_miss=1)
+
+    async def scenario(_, half_lost):
+        half_lost.muted = {"status"}
+        await until(lambda: currents(site.bank) == (50, 100))
+
+    run(site, scenario)
+
+
+def test_cells_that_are_lost_do_not_lower_the_discharge_voltage(tmp_path):
+    site = Site(tmp_path, "tul")
+
+    async def scenario(board):
+        def look():
+            return site.packs[0].values.known.get("limit.discharge_voltage")
+
+        await site.settled()
+        board.probe = DEAD  # and the four cells of its module
+        assert set(await course(look, 20)) - {None} == {25.6}
+        await write_coil_500(site.packs[0])
+        assert look() == 12.8
+
+    run(site, scenario)
+
+
+def test_a_save_that_fails_is_tried_again_while_the_pack_is_offline(tmp_path):
+    site, blocker = Site(tmp_path, "jk"), tmp_path / ".gateway-unit1.limits.json.draft"
+
+    async def scenario(board):
+        await site.settled()
+        blocker.mkdir()
+        board.probe = -3
+        await asyncio.sleep(2)
+        board.is_off = True
+        await asyncio.sleep(15)
+        blocker.rmdir()
+        await asyncio.sleep(65)
+        assert '"c_probe_1":-3' in (tmp_path / "gateway-unit1.limits.json").read_text()
 
     run(site, scenario)

@@ -131,3 +131,27 @@ def test_a_board_that_repeats_each_reply_and_then_stops_stays_online(start_bms, 
 
     fast_forward.run(polls())
     assert battery.status.outages == 0
+
+
+@pytest.mark.parametrize("pause", [0.13, 0.2])
+@pytest.mark.parametrize("driver", ["daly", "jbd", "pace"])
+def test_an_old_reply_that_is_repeated_between_the_answers_is_noticed(driver, pause, start_bms):
+    bms = start_bms(driver)
+    replies, (battery,) = record_replies(bms), bus_of(bms, options={})
+
+    async def repeat(frame):
+        while True:
+            bms.simulator.endpoint.write(frame)
+            await asyncio.sleep(pause)
+
+    async def scenario():
+        async with running([battery]):
+            await until(lambda: battery.snapshot.valid and not battery.is_being_read)
+            babbling = asyncio.create_task(repeat(replies[0]))
+            await until(lambda: battery.status.fault == BABBLING, PROMPTLY)
+            await asyncio.sleep(20)
+            assert (battery.snapshot.valid, battery.status.outages) == (False, 1)
+            babbling.cancel()
+            await until(lambda: battery.snapshot.valid, 30)
+
+    fast_forward.run(scenario())

@@ -6,6 +6,7 @@ import itertools
 import pytest
 from structlog.testing import capture_logs
 
+from bms_modbus.battery.pack import State
 from bms_modbus.drivers import driver_names
 from bms_modbus.drivers.simulation.faults import Faults
 from bms_modbus.drivers.simulation.pack import Pack
@@ -108,6 +109,14 @@ def test_packs_of_equal_charge_are_told_apart_by_their_cycles(start_bms):
     assert conflicts_within(10, [battery]) == {"address_conflict"}
 
 
+def test_a_current_that_alternates_is_a_warning_that_stops_nothing(start_bms):
+    battery = play_jkpb(start_bms, itertools.cycle([status(10), status(-70)]))
+    assert conflicts_within(15, [battery]) == {"current_alternates"}
+    known = battery.values.known
+    assert (known["pack.warnings"], known["pack.state"]) == (OTHER, State.CONNECTED)
+    assert known["limit.charge_current"] == 50
+
+
 def test_an_outage_does_not_end_an_address_conflict(start_bms):
     bms, battery = two_packs(start_bms, "jkpb")
 
@@ -126,12 +135,12 @@ def test_an_outage_does_not_end_an_address_conflict(start_bms):
 @pytest.mark.parametrize(
     "records",
     [
-        [status(10), status(-70)],
-        [status(10, soc=56), status(-70, soc=55)],
+        [status(10)] * 2 + [status(-70)] * 2,
+        [status(soc=100)] * 3 + [status(soc=98)] * 3,
         [status(soc=80)] * 20 + [status(soc=100, cycles=8)] * 40,
         [status(), status(soc=0, cycles=0)],
-        [2 * status(10), 2 * status(-70)],
-        [status(10) + status(-70), status(-70) + status(10)],
+        [2 * status(10), 2 * status(4)],
+        [status(10) + status(4), status(4) + status(10)],
         [b"", status(10) + status(-70)],
     ],
     ids=["pulsed", "wavering", "corrected", "restarting", "doubled", "doubled late", "late"],

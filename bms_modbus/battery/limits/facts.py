@@ -53,6 +53,7 @@ VARIABLES = OWN_LIMITS | {*probes.ON_THE_BOARD, *(f"{way}_switch" for way in FLO
 
 # Cells, and probes that have no name, are known only as a group: by their extremes and their count.
 _CELLS, _PROBES = ("lowest_cell_of_", "highest_cell_of_"), ("coldest_of_", "hottest_of_")
+_SERIES_OF = "in_series_of_"
 _UNITS = {("c_", "c-", *_PROBES): " °C", ("v_", *_CELLS): " V", ("i_",): " A"}
 _PROBE = re.compile(rf"({'|'.join((*_PROBES, probes.NUMBERED))})\d+|{probes.AMBIENT}")
 
@@ -80,6 +81,11 @@ def cell_voltages(facts: Facts) -> list[float]:
     return [volts for name, volts in facts.items() if name.startswith(_CELLS)]
 
 
+def most_in_series(facts: Facts) -> float:
+    """The number of cells in series, with those that are no longer reported."""
+    return max(value for name, value in facts.items() if name.startswith((IN_SERIES, _SERIES_OF)))
+
+
 def temperatures(facts: Facts) -> list[float]:
     """The coldest and the hottest probe, apart from those on the board, are among these."""
     return [degrees for name, degrees in facts.items() if is_probe(name)]
@@ -93,7 +99,7 @@ def is_probe(name: str) -> bool:
 
 def is_replaced(name: str, snapshot: Snapshot) -> bool:
     """Whether the fact is about a group, and at least as many of its kind are reported now."""
-    if name.startswith(_CELLS):
+    if name.startswith((*_CELLS, _SERIES_OF)):
         count = sum(map(len, filter(None, snapshot.cells)))
     elif name.startswith(_PROBES):
         count = sum(len(module.temperatures) for module in snapshot.modules if module)
@@ -115,6 +121,7 @@ def _cells(snapshot: Snapshot, wiring: Wiring) -> Iterator[tuple[str, float]]:
         yield from _group(_CELLS, cells, len(cells))
         series = pack.in_series(snapshot.layout, wiring)
         yield IN_SERIES, series
+        yield f"{_SERIES_OF}{len(cells)}", series
         if (voltage := pack.pack_voltage(snapshot, wiring)) is not None:
             yield MEAN_CELL, voltage / series
 

@@ -71,6 +71,13 @@ class Verdict(NamedTuple):
     allowances: dict[str, Allowance]
     voltages: dict[str, float]
 
+    def sources(self, currents: Mapping[str, Limit] | None = None) -> dict[str, Value]:
+        """As `limit.*` sources, with those currents or else the most that is allowed."""
+        sources: dict[str, Value] = {f"limit.{way}_voltage": v for way, v in self.voltages.items()}
+        for way, allowance in self.allowances.items():
+            sources |= sources_of(way, currents[way] if currents else allowance.most)
+        return sources
+
 
 def sources_of(way: str, limit: Limit) -> dict[str, Value]:
     """Of the current that way, "charge" or "discharge"."""
@@ -81,6 +88,12 @@ def sources_of(way: str, limit: Limit) -> dict[str, Value]:
         f"limit.{way}_rule": limit.rule,
         f"limit.{way}_allowed": bool(amps),
     }
+
+
+def currents_in(sources: Mapping[str, Value]) -> dict[str, float]:
+    """The current limits among the sources, by direction."""
+    names = {way: f"limit.{way}_current" for way in STRICTEST}
+    return {way: float(sources[name]) for way, name in names.items() if name in sources}
 
 
 STALE_LIMITS: Mapping[str, Value | None] = {

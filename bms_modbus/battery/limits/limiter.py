@@ -1,12 +1,14 @@
 """The limits of one battery, from snapshot to snapshot. No I/O.
 
 The rules judge all that is known (`knowledge.py`), whether it is fresh or held. From that one
-verdict follow two sets of limits:
+verdict follow three sets of limits:
 
+- The *allowed* limits are the verdict itself, with no hold or ramp. They cap what an inverter keeps
+  during its grace time.
 - The *served* limits are those of the battery's registers. They are stale while its cells,
   temperatures, alarms or switches are, and rise from 0 after that.
-- The *standing* limits go on through such an outage, and rise only on fresh measurements. A bank
-  keeps to them for a pack that is missing, and an inverter during its grace time.
+- The *standing* limits are the served ones, carried on through such an outage and over a restart.
+  They then rise only on fresh measurements. A bank keeps to them for a pack that is missing.
 """
 
 from collections.abc import Mapping
@@ -23,7 +25,7 @@ from bms_modbus.battery.limits.facts import (
     Facts,
 )
 from bms_modbus.battery.limits.knowledge import Knowledge
-from bms_modbus.battery.limits.limit import STALE_LIMITS, Limit, Rule, Verdict
+from bms_modbus.battery.limits.limit import STALE_LIMITS, Limit, Rule, Verdict, currents_in
 from bms_modbus.battery.limits.ramp import Ramps
 from bms_modbus.battery.snapshot import Part, Snapshot, Value, Wiring
 
@@ -39,6 +41,7 @@ class LimitMemory:
     facts: Mapping[str, float] = field(default_factory=dict)
     awaits_trips: bool = True
     tells_limits: bool = False  # whether the BMS reports current limits of its own
+    standing_amps: Mapping[str, float] = field(default_factory=dict)  # by direction
 
 
 class Limiter:
@@ -54,11 +57,13 @@ class Limiter:
         """A BMS that has never told its trips is taken to have none after `patience` seconds."""
         memory = memory or LimitMemory()
         self.knowledge = Knowledge(wiring, memory.facts)
+        self.allowed: Mapping[str, Value] = {}
         self.standing: Mapping[str, Value] = {}
         self.awaits_trips, self.gave_up = memory.awaits_trips, False
         self._policy, self._patience = policy, patience
         self._tells_limits, self._may_tell_limits = memory.tells_limits, may_tell_limits
         self._served_ramps, self._standing_ramps = self._new_ramps(), self._new_ramps()
+        self._standing_ramps.go_on_from(memory.standing_amps)
         self._valid_since: float | None = None
         self._is_valid = self._is_being_read = False
         self.is_released = False  # as a whole, while its data is stale
@@ -72,7 +77,9 @@ class Limiter:
     @property
     def memory(self) -> LimitMemory:
         awaits_trips = self.awaits_trips or self.gave_up
-        return LimitMemory(self.knowledge.facts, awaits_trips, self._tells_limits)
+        return LimitMemory(
+            self.knowledge.facts, awaits_trips, self._tells_limits, self._standing_ramps.amps
+        )
 
     @property
     def lost(self) -> Facts:
@@ -88,11 +95,13 @@ class Limiter:
         now: float,
         *,
         is_being_read: bool = False,
-        has_trips: bool = False,
+        has_trips: bool | None = None,
+        is_queued: bool = False,
     ) -> dict[str, Value | None]:
         """The served limits, as the `limit.*` sources that this battery has. None is stale.
 
-        `has_trips` says that the trips have been read, although other config is still stale.
+        `has_trips` says whether the trips have been read, which is otherwise judged by the config.
+        While their request `is_queued` behind those of other packs, the patience does not run out.
         """
         tells_limits = not OWN_CURRENTS.isdisjoint(snapshot.data)
         self._tells_limits |= tells_limits
@@ -104,22 +113,26 @@ class Limiter:
         self.knowledge.learn(snapshot)
         if series not in (None, self.knowledge.facts.get(IN_SERIES)) and is_being_read:
             self.awaits_trips = True  # the trips that are remembered may be those of another pack
+        has_trips = not snapshot.stale & Part.CONFIG if has_trips is None else has_trips
+        self._valid_since = None if is_queued else self._valid_since
         self._wait_for_trips(snapshot, now, has_trips=has_trips or not self._policy)
         if not self.has_limits:
-            self.standing = {}
+            self.allowed = self.standing = {}
             return {}
 
         verdict, held = self._judge(snapshot), self.knowledge.held
         lacks_variables = snapshot.stale & Part.DATA and not VARIABLES.isdisjoint(held)
         lacks_own_limits = not tells_limits and (self._tells_limits or not self._policy)
+        # Of a battery that has never answered, or was released, nothing is known.
+        is_known = not TRIPS.issuperset(self.knowledge.facts)
+        self.allowed = verdict.sources() if is_known else {}
         if self._is_valid and not (lacks_variables or lacks_own_limits):
-            served = self._served_ramps.follow(verdict, now, awaits_trips=self._holds_at_zero)
-            for way in verdict.allowances:  # the standing limits must not lag behind these
-                self._standing_ramps.by_way[way].carry(float(served[f"limit.{way}_current"]))
-            self._stand(verdict, snapshot, now)
-            return {**served}
+            awaits_trips = self.awaits_trips and bool(self._policy)
+            self.standing = self._served_ramps.follow(verdict, now, awaits_trips=awaits_trips)
+            self._standing_ramps.go_on_from(currents_in(self.standing))
+            return {**self.standing}
         self._served_ramps.stop()
-        self._stand(verdict, snapshot, now)
+        self.standing = self._stand(verdict, snapshot, now) if is_known else {}
         # Were the BMS's own limits merely absent, they would read as the marker.
         return {**STALE_LIMITS, **{f"data.{name}": None for name in OWN_LIMITS & held.keys()}}
 
@@ -136,24 +149,20 @@ class Limiter:
         kept = self.knowledge.held.keys() - self.lost.keys()
         if not self._is_valid:
             kept |= TRIPS
-            if self.knowledge.held.keys() - kept:
-                self.is_released, self._standing_ramps = True, self._new_ramps()
+            self.is_released |= bool(self.standing)
+            self._standing_ramps = self._new_ramps()
         elif not self._policy:
             kept |= OWN_LIMITS
         elif OWN_CURRENTS.isdisjoint(self.knowledge.fresh):
             self._tells_limits = False
         return self.knowledge.release(but=kept)
 
-    @property
-    def _holds_at_zero(self) -> bool:
-        return self.awaits_trips and bool(self._policy) and not self.is_released
-
     def _new_ramps(self) -> Ramps:
         return Ramps(self._policy.hold, self._policy.ramp) if self._policy else Ramps(0, 0)
 
     def _wait_for_trips(self, snapshot: Snapshot, now: float, *, has_trips: bool) -> None:
         """The wait is also for the BMS's variables, among which are its own limits."""
-        is_unread = bool(snapshot.stale & (Part.DATA if has_trips else Part.DATA | Part.CONFIG))
+        is_unread = bool(snapshot.stale & Part.DATA) or not has_trips
         self.gave_up &= is_unread
         if not (self.awaits_trips and self._is_valid):
             self._valid_since = None
@@ -178,15 +187,12 @@ class Limiter:
                 )
         return verdict
 
-    def _stand(self, verdict: Verdict, snapshot: Snapshot, now: float) -> None:
-        if TRIPS.issuperset(self.knowledge.facts):  # it has never answered, or it was released
-            self.standing = {}
-            return
-        if snapshot.stale & _MEASUREMENTS:
+    def _stand(self, verdict: Verdict, snapshot: Snapshot, now: float) -> Mapping[str, Value]:
+        if snapshot.stale & _MEASUREMENTS or self.awaits_trips:
             no_rise = Limit(0, Rule.LAST_KNOWN)
             allowances = {w: own._replace(release=no_rise) for w, own in verdict.allowances.items()}
             verdict = verdict._replace(allowances=allowances)
-        self.standing = self._standing_ramps.follow(verdict, now, awaits_trips=self._holds_at_zero)
+        return self._standing_ramps.follow(verdict, now)
 
 
 def _blamed(limit: Limit, without_held_facts: Limit) -> Limit:

@@ -1,8 +1,9 @@
 """A limit falls at once, and rises after a hold and on a ramp. The time is passed in."""
 
 import math
+from collections.abc import Mapping
 
-from bms_modbus.battery.limits.limit import Allowance, Limit, Rule, Verdict, sources_of
+from bms_modbus.battery.limits.limit import Allowance, Limit, Rule, Verdict
 from bms_modbus.battery.snapshot import Value
 
 
@@ -16,6 +17,9 @@ class Ramp:
 
     def stop(self) -> None:
         self.amps, self._rises_from, self._carried = None if self.amps is None else 0, math.inf, 0
+
+    def go_on_from(self, amps: float) -> None:
+        self.amps, self._rises_from = max(amps, 0), math.inf
 
     def carry(self, amps: float) -> None:
         """A bank's charger or load is already allowed this much, so it needs no hold or ramp."""
@@ -54,13 +58,22 @@ class Ramps:
         for ramp in self.by_way.values():
             ramp.stop()
 
-    def follow(self, verdict: Verdict, now: float, *, awaits_trips: bool) -> dict[str, Value]:
+    @property
+    def amps(self) -> dict[str, float]:
+        return {way: ramp.amps for way, ramp in self.by_way.items() if ramp.amps is not None}
+
+    def go_on_from(self, amps: Mapping[str, float]) -> None:
+        for way in self.by_way.keys() & amps.keys():
+            self.by_way[way].go_on_from(amps[way])
+
+    def follow(
+        self, verdict: Verdict, now: float, *, awaits_trips: bool = False
+    ) -> dict[str, Value]:
         """The `limit.*` sources."""
-        sources: dict[str, Value] = {
-            f"limit.{way}_voltage": volts for way, volts in verdict.voltages.items()
-        }
+        currents = {}
         for way, allowance in verdict.allowances.items():
             ramp = self.by_way[way]
-            limit = ramp.await_trips(allowance) if awaits_trips else ramp.follow(allowance, now)
-            sources |= sources_of(way, limit)
-        return sources
+            currents[way] = (
+                ramp.await_trips(allowance) if awaits_trips else ramp.follow(allowance, now)
+            )
+        return verdict.sources(currents)

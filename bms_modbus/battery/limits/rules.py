@@ -17,6 +17,7 @@ from bms_modbus.battery.limits.facts import (
     TRIP_KEYS,
     Facts,
     cell_voltages,
+    most_in_series,
     temperatures,
 )
 from bms_modbus.battery.limits.limit import STRICTEST, Allowance, Limit, Rule, Verdict
@@ -96,8 +97,10 @@ class _Rules(NamedTuple):
         """It follows no measurement: an inverter would discharge the pack down to a low one."""
         if not (series := self.facts.get(IN_SERIES)):
             return None
+        if self.way == "discharge":
+            series = most_in_series(self.facts)
         guard = _VOLTAGE_GUARDS[self.way]
-        ends = [guard.end_voltage(trip) for trip, _ in self._voltage_trips()]
+        ends = [guard.end_voltage(trip) for trip, _ in self._voltage_trips(series)]
         return series * STRICTEST[self.way]([self._setting("cell_v"), *ends])
 
     def _fixed(self) -> Iterator[Limit]:
@@ -118,7 +121,7 @@ class _Rules(NamedTuple):
         if self.worst_cell is not None:
             volts = round(self.worst_cell + guard.sign * worse_by, 6)
             yield percent_at(self._curve("cell_v"), volts), Rule.CELL_VOLTAGE
-        for trip, measured in self._voltage_trips():
+        for trip, measured in self._voltage_trips(self.facts.get(IN_SERIES)):
             if measured is not None:
                 yield guard.percent(trip, measured, worse_by), Rule.BMS_TRIP
 
@@ -142,9 +145,9 @@ class _Rules(NamedTuple):
                 if measured is not None and key in self.facts:
                     yield guard.percent(self.facts[key], measured, worse_by), Rule.BMS_TRIP
 
-    def _voltage_trips(self) -> Iterator[tuple[float, float | None]]:
+    def _voltage_trips(self, series: float | None) -> Iterator[tuple[float, float | None]]:
         """Each for one cell, with what it watches."""
-        keys, series = TRIP_KEYS[self.way], self.facts.get(IN_SERIES)
+        keys = TRIP_KEYS[self.way]
         if trip := self._trip(keys.cell):
             yield trip, self.worst_cell
         if (trip := self._trip(keys.pack)) and series:

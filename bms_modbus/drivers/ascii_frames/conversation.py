@@ -33,7 +33,11 @@ class UnusableError(BadReplyError):
     """Intact, and from this pack: the line is not to blame."""
 
 
-class UnknownCommandError(ReplyError):
+class RefusedError(ReplyError):
+    """The board has heard the request, and has answered with a return code."""
+
+
+class UnknownCommandError(RefusedError):
     """Asking again would be of no use."""
 
 
@@ -116,7 +120,7 @@ class Conversation(InOrder[Question, Reply]):
         if frame.version != self._dialect.version:
             raise self.reject("the reply is in another dialect")
         if frame.code != SUCCESS:
-            error = UnknownCommandError if frame.code == UNKNOWN_COMMAND else ReplyError
+            error = UnknownCommandError if frame.code == UNKNOWN_COMMAND else RefusedError
             raise error(f"the BMS refuses {command:02X} with return code {frame.code:02X}")
         return frame.info
 

@@ -115,8 +115,11 @@ class AsciiDriver(Driver):
             return await self.poll(STATUS, lambda info: self.status(_levels(info)))
         if request not in self._optional:
             raise ReplyError("the pack has changed")
-        values = await self._optional[request].read()
-        return Reading(config=values) if request.provides else Reading(data=values)
+        reads = self._optional[request]
+        values = await reads.read()
+        if request.provides:
+            return Reading(config=values, is_partial=reads.is_partial)
+        return Reading(data=values)
 
     async def poll(self, command: int, decode: Callable[[bytes], T]) -> T:
         async with self.channel.turn:

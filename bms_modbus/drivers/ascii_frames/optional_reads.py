@@ -5,7 +5,11 @@ import time
 from collections.abc import Callable, Mapping
 
 from bms_modbus.battery.snapshot import Value
-from bms_modbus.drivers.ascii_frames.conversation import Conversation, UnknownCommandError
+from bms_modbus.drivers.ascii_frames.conversation import (
+    Conversation,
+    RefusedError,
+    UnknownCommandError,
+)
 from bms_modbus.link.errors import ReplyError
 
 Decoder = Callable[[bytes], Mapping[str, Value]]
@@ -24,10 +28,12 @@ class OptionalReads:
         """A board that gives none of the reads `beside` these is not asked for these either."""
         self.decoders = decoders
         self.gives_none = False
+        self.is_partial = False  # whether a read of the last round was neither answered nor refused
         self._conversation = conversation
         self._beside = beside
         self._answered: set[int] = set()  # in the last round
         self._unknown: set[int] = set()  # in this round; the limits are waiting for its end
+        self._refused: set[int] = set()  # in this round, for whatever reason
 
     async def read(self) -> dict[str, Value]:
         """What there is. If that is less than last time, the round fails once.
@@ -38,10 +44,13 @@ class OptionalReads:
             return {}
         values: dict[str, Value] = {}
         answered: set[int] = set()
+        tried_commands: set[int] = set()
         self._unknown.clear()
+        self._refused.clear()
         for tried, command in enumerate([*self.decoders] * _TRIES):
             if not answered and tried == _TRIES:
                 break
+            tried_commands.add(command)
             is_open = command not in answered | self._unknown
             if is_open and (found := await self._try(command)) is not None:
                 values |= found
@@ -50,6 +59,7 @@ class OptionalReads:
         if missing:
             raise ReplyError(f"the BMS no longer answers {min(missing):02X}")
         self.gives_none = not answered
+        self.is_partial = bool(tried_commands - answered - self._refused)
         return values
 
     async def _try(self, command: int) -> Mapping[str, Value] | None:
@@ -62,6 +72,8 @@ class OptionalReads:
                 return self.decoders[command](await conversation.ask(command))
             except (ReplyError, ValueError) as error:
                 channel.log.debug("no answer", command=f"{command:02X}", cause=str(error))
+                if isinstance(error, RefusedError | ValueError):
+                    self._refused.add(command)
                 if isinstance(error, UnknownCommandError):
                     self._unknown.add(command)
         # The polls have had to wait, and get the line for as long.

@@ -181,7 +181,7 @@ class DalyDriver(Driver):
         if run := await ask(codec.PROBES, math.ceil(count / live_data.PROBES_A_FRAME)):
             return list(live_data.probes(run, count).items()), False
         if data := await ask(codec.EXTREME_PROBES):
-            return live_data.extreme_probes(data, count), True
+            return live_data.extreme_probes(data, count)[:count], True
         return [], False
 
     async def _read_alarms(self) -> Reading:
@@ -202,7 +202,7 @@ class DalyDriver(Driver):
 
     async def _read_settings(self, command: int) -> Reading:
         data = await self._ask_between_polls(command)
-        return Reading(config=settings.decode(command, data) if data else {})
+        return Reading(config=settings.decode(command, data)) if data else Reading(is_partial=True)
 
     async def _read_text(self, command: int) -> Reading:
         key, frames = settings.TEXTS[command]

@@ -9,7 +9,7 @@ from bms_modbus.battery.snapshot import Part, Reading
 from bms_modbus.drivers.base import Change, Driver, Publish, Request, WriteRefusedError
 from bms_modbus.drivers.jkpb import codec
 from bms_modbus.drivers.jkpb.driver import STATUS, nonsense
-from bms_modbus.drivers.jkpb.options import MASTER_CYCLE, JkPbOptions
+from bms_modbus.drivers.jkpb.options import JkPbOptions
 from bms_modbus.link.channel import Channel
 from bms_modbus.link.errors import Fault, LinkError, ReplyError, ReplyTimeoutError
 
@@ -17,11 +17,9 @@ _SETTINGS = Request("settings", Part.CONFIG, retry_after=0, background=True)
 _REQUESTS = {codec.STATUS: STATUS, codec.SETTINGS: _SETTINGS}
 # The gateway dates a reading from when it gets it. For an older one, the next is waited for.
 _JUST_NOW = 0.2
-# Frames that come after a gap of more than a cycle may have lain in the port while this process was
-# stopped. That backlog is read within so many seconds, and is dropped.
-_BACKLOG_TAKES = 0.5
-# Seconds between looks at the line, on which another pack may have begun to babble.
-_CHECK_EVERY = 1.0
+# While the event loop runs, this driver is called at least once a second. After a longer stall, the
+# frames that have lain in the port meanwhile are of unknown age, and are dropped.
+_LOOK_UP_EVERY, _STALL, _BACKLOG_TAKES = 1.0, 3.0, 0.5
 
 
 class ListeningDriver(Driver):
@@ -33,8 +31,7 @@ class ListeningDriver(Driver):
         self._heard: dict[Request, tuple[float, Reading]] = {}  # and not yet handed over
         self._news = {request: asyncio.Event() for request in self.requests}
         self._complaint = ""
-        self._longest_gap = max(MASTER_CYCLE + 1, self._timeout / 2)
-        self._frame_at, self._backlog_until = time.monotonic(), -math.inf
+        self._awake_at, self._backlog_until = time.monotonic(), -math.inf
         channel.bus.listeners.append(self._overhear)
 
     def may_send(self, frame: bytes) -> bool:
@@ -61,6 +58,10 @@ class ListeningDriver(Driver):
                 "or else remove listen_only",
             ) from None
 
+    async def keep_alive(self) -> float:
+        self._look_up()
+        return _LOOK_UP_EVERY
+
     async def read_once(self, request: Request) -> Reading:
         await self._wait_for(request)
         return self._heard.pop(request)[1]
@@ -72,7 +73,7 @@ class ListeningDriver(Driver):
             self.channel.bus.check_usable()
             if time.monotonic() - self._heard.get(request, (-math.inf,))[0] <= _JUST_NOW:
                 break
-            if (left := give_up_at - time.monotonic()) <= 0:
+            if (left := give_up_at - self._look_up()) <= 0:
                 self.channel.counters.timeouts += 1
                 raise ReplyTimeoutError(f"not overheard within {self._timeout:g} s")
             self._news[request].clear()
@@ -81,7 +82,7 @@ class ListeningDriver(Driver):
             ]
             try:
                 await asyncio.wait(
-                    waits, timeout=min(left, _CHECK_EVERY), return_when=asyncio.FIRST_COMPLETED
+                    waits, timeout=min(left, _LOOK_UP_EVERY), return_when=asyncio.FIRST_COMPLETED
                 )
             finally:
                 for wait in waits:
@@ -89,11 +90,15 @@ class ListeningDriver(Driver):
         if cells := self._heard[request][1].cells:
             self.layout = (len(cells[0]),)
 
+    def _look_up(self) -> float:
+        """Notices a stall, and returns the time."""
+        before, self._awake_at = self._awake_at, time.monotonic()
+        if self._awake_at - before > _STALL:
+            self._backlog_until = self._awake_at + _BACKLOG_TAKES
+        return self._awake_at
+
     def _overhear(self, frame: bytes) -> None:
-        before, self._frame_at = self._frame_at, time.monotonic()
-        if self._frame_at - before > self._longest_gap:
-            self._backlog_until = self._frame_at + _BACKLOG_TAKES
-        if self._frame_at < self._backlog_until:
+        if self._look_up() < self._backlog_until:
             return
         record = codec.record_in(frame)
         if record in _REQUESTS and codec.sender_of(frame) == self.channel.address:

@@ -75,7 +75,7 @@ def measurements(
 
 
 def status(levels: Levels, probes: Sequence[int] = ()) -> Reading:
-    """`probes` are the raw temperatures of the same poll, if they are known."""
+    """`probes` are the raw temperatures that were measured last, if they are known."""
     if len(levels.tail) > _TAIL_OF_AN_IMITATION:
         raise ValueError("the status is longer than any that is known")
     is_imitation = len(levels.tail) == _TAIL_OF_AN_IMITATION

@@ -10,7 +10,7 @@ from bms_modbus.battery.snapshot import Part, Reading, Value
 from bms_modbus.drivers.ascii_frames.driver import AsciiDriver, AsciiOptions
 from bms_modbus.drivers.ascii_frames.fields import maker_info
 from bms_modbus.drivers.ascii_frames.optional_reads import Decoder
-from bms_modbus.drivers.ascii_frames.records import Levels, Record
+from bms_modbus.drivers.ascii_frames.records import LOW, Levels, Record
 from bms_modbus.drivers.base import Request
 from bms_modbus.drivers.pylon import codec
 from bms_modbus.files.schema import AnyCase, parse_integer
@@ -38,7 +38,7 @@ class PylonDriver(AsciiDriver):
         self._options = options
         self._maker: str | None = None  # until it has been asked for; empty if it was not told
         self._told_of_doubt = False
-        self._probes: tuple[int, ...] = ()  # as measured since the last status
+        self._probes: tuple[int, ...] = ()
         if channel.settings.baud == _CONSOLE_BAUD:
             self._is_master = self.address <= 1
         else:
@@ -92,7 +92,9 @@ class PylonDriver(AsciiDriver):
         )
 
     def status(self, levels: Levels) -> Reading:
-        probes, self._probes = self._probes, ()
+        """A low level that is new is only ever contradicted by a measurement of the same poll."""
+        probes = self._probes
+        self._probes = probes if LOW in levels.probes else ()
         return codec.status(levels, probes)
 
     def identity_reads(self) -> Mapping[int, Decoder]:

@@ -49,7 +49,7 @@ class Bank(Unit):
         self._audit = Audit(self._log, self.write_listeners)
         self._fresh: dict[str, Member | None] = {each.name: None for each in packs}
         self._cells: dict[str, str] = {}  # of each pack, as last seen
-        self._limits = BankLimits(self.name, packs)
+        self._limits = BankLimits(self.name, packs, settings.may_miss)
         self._told_held: list[str] = []
         self._missing: list[str] = []
         self._is_served = False
@@ -94,8 +94,8 @@ class Bank(Unit):
         return self._nameplate
 
     @property
-    def standing_limits(self) -> Mapping[str, Value]:
-        return self._limits.standing(self._missing)
+    def allowed_limits(self) -> Mapping[str, Value]:
+        return self._limits.allowed(self._missing)
 
     @property
     def last_known(self) -> str:
@@ -232,7 +232,7 @@ class Bank(Unit):
         return False
 
     def _tell_of_held_packs(self) -> None:
-        held = self._limits.held_packs() if self._is_served and self._missing else []
+        held = self._limits.held_packs() if self._is_served else []
         if set(held) - set(self._told_held):
             self._log.warning(
                 f"the limits keep to what was last known of {', '.join(held)}; if a pack was "

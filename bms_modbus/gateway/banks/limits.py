@@ -1,7 +1,7 @@
 """The limits of a bank, from those of its packs.
 
-It has no hold or ramp of its own, so it never allows what the registers of a pack forbid. Nor does
-it remember anything of a pack: one that is missing counts with its own standing limits.
+It has no hold or ramp of its own, so it never allows what the registers of a pack forbid. A pack
+that is missing counts with its standing limits, which it keeps itself.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -22,63 +22,69 @@ class _PackLimits(NamedTuple):
 
 
 class BankLimits:
-    def __init__(self, name: str, packs: Sequence[Battery]) -> None:
+    def __init__(self, name: str, packs: Sequence[Battery], may_miss: int) -> None:
         self._name, self._packs = name, {pack.name: pack for pack in packs}
-        self._fresh: dict[str, _PackLimits | None] = {}  # None for a pack whose limits are stale
+        self._may_miss = may_miss
+        # Of each pack that has any, as they were when it last changed.
+        self._standing: dict[str, _PackLimits] = {}
+        self._fresh: set[str] = set()  # the packs whose standing limits are being served
         self._without_limits: set[str] = set()
         self._measured_at: dict[str, float | None] = {}
         self._meters = {"charge": ShareMeter(1), "discharge": ShareMeter(-1)}
+        for pack in packs:
+            self._keep_standing(pack.name, self._limits_of(pack, pack.standing_limits))
 
     def served(self, *, is_served: bool) -> Mapping[str, Value | None]:
-        """None is stale."""
+        """None is stale. A pack whose own limits are stale counts as missing here."""
         if self._without_limits or not any(p.limits.expected for p in self._packs.values()):
             return {}
-        return self._of_fresh_packs() if is_served else STALE_LIMITS
+        if not is_served or len(self._packs) - len(self._fresh) > self._may_miss:
+            return STALE_LIMITS
+        return _combined(self._standing, self._fresh)
 
-    def standing(self, missing: Collection[str]) -> Mapping[str, Value]:
-        """As they go on through an outage. `missing` are the packs that were so before it."""
-        return _combined(self._standing(self._packs.keys() - missing), self._standing(missing))
+    def allowed(self, missing: Collection[str]) -> Mapping[str, Value]:
+        """Also during an outage. `missing` are the packs that were so before it."""
+        each = {
+            name: self._limits_of(pack, pack.allowed_limits) for name, pack in self._packs.items()
+        }
+        return _combined(
+            {name: own for name, own in each.items() if any(own)}, each.keys() - missing
+        )
 
     def held_packs(self) -> list[str]:
         """The missing packs whose last limits still count."""
-        missing = (pack for name, pack in self._packs.items() if name not in self._fresh)
-        return [pack.name for pack in missing if pack.standing_limits]
+        return [name for name in self._packs if name in self._standing and name not in self._fresh]
 
     def pack_changed(self, pack: Battery, now: float, *, is_fresh: bool) -> dict[str, float]:
         """Returns the pack's part of the bank's limit in each direction in which it joins now."""
-        before, own = self._fresh.get(pack.name), None
-        if is_fresh and pack.values.stale_sources.isdisjoint(STALE_LIMITS):
-            own = self._limits_of(pack, pack.values.known)
-            self._without_limits.discard(pack.name)
-            if not any(own):
-                self._without_limits.add(pack.name)
+        is_fresh = is_fresh and pack.values.stale_sources.isdisjoint(STALE_LIMITS)
+        before = self._standing.get(pack.name) if pack.name in self._fresh else None
+        own = self._limits_of(pack, pack.standing_limits)
         carried = {
-            way: self._part_of_the_limit(pack, way, branch)
-            for way, branch in (own.branches.items() if own else ())
-            if branch.is_connected and not _is_connected(before, way)
+            way: self._part_of_the_limit(pack.name, way, branch)
+            for way, branch in own.branches.items()
+            if is_fresh and branch.is_connected and not _is_connected(before, way)
         }
+        self._keep_standing(pack.name, own)
         if is_fresh:
-            self._fresh[pack.name] = own
+            self._fresh.add(pack.name)
+            (self._without_limits.discard if any(own) else self._without_limits.add)(pack.name)
         else:
-            self._fresh.pop(pack.name, None)
+            self._fresh.discard(pack.name)
         self._measure(pack, now, is_fresh=is_fresh)
         return carried
 
-    def _of_fresh_packs(self, ignored: Collection[str] = ()) -> Mapping[str, Value | None]:
-        fresh = [own for own in self._fresh.values() if own]
-        if len(fresh) < len(self._fresh):
-            return STALE_LIMITS
-        return _combined(
-            fresh, self._standing(self._packs.keys() - self._fresh.keys() - {*ignored})
-        )
+    def _keep_standing(self, name: str, own: _PackLimits) -> None:
+        if any(own):
+            self._standing[name] = own
+        else:
+            self._standing.pop(name, None)
 
-    def _part_of_the_limit(self, pack: Battery, way: str, joining: Branch) -> float:
+    def _part_of_the_limit(self, name: str, way: str, joining: Branch) -> float:
         branches = self._branches(way).items()
-        others = [own for name, own in branches if name != pack.name and own.is_connected]
+        others = [own for other, own in branches if other != name and own.is_connected]
         share = max(shares_by_capacity([joining, *others])[0], joining.measured_share)
-        # While its trips are being read, its own standing limit is the 0 that this is to avoid.
-        ignored = [pack.name] if pack.limits.limiter.awaits_trips else []
-        return share * float(self._of_fresh_packs(ignored).get(f"limit.{way}_current") or 0)
+        return share * float(self.served(is_served=True).get(f"limit.{way}_current") or 0)
 
     def _measure(self, pack: Battery, now: float, *, is_fresh: bool) -> None:
         measured_at = pack.measured_at if is_fresh else None
@@ -89,21 +95,17 @@ class BankLimits:
         for way, meter in self._meters.items():
             meter.add(pack.name, None if amps is None else float(amps))
             branches = self._branches(way)
-            is_whole = len(branches) == len(self._fresh)
-            for name, share in meter.shares(branches, now).items() if is_whole else ():
-                if (own := self._fresh[name]) and share != branches[name].measured_share:
-                    own.branches[way] = branches[name]._replace(measured_share=share)
+            for name, share in meter.shares(branches, now).items():
+                if share != branches[name].measured_share:
+                    self._standing[name].branches[way] = branches[name]._replace(
+                        measured_share=share
+                    )
                     self._packs[name].limits.keep_share(self._share_key(way), share)
 
     def _branches(self, way: str) -> dict[str, Branch]:
-        fresh = self._fresh.items()
-        return {name: own.branches[way] for name, own in fresh if own and way in own.branches}
-
-    def _standing(self, names: Collection[str]) -> list[_PackLimits]:
-        packs = (pack for name, pack in self._packs.items() if name in names)
-        return [
-            self._limits_of(pack, pack.standing_limits) for pack in packs if pack.standing_limits
-        ]
+        """Those of the fresh packs."""
+        fresh = ((name, own) for name, own in self._standing.items() if name in self._fresh)
+        return {name: own.branches[way] for name, own in fresh if way in own.branches}
 
     def _limits_of(self, pack: Battery, sources: Mapping[str, Value]) -> _PackLimits:
         own = _PackLimits({}, {})
@@ -124,8 +126,10 @@ def _is_connected(own: _PackLimits | None, way: str) -> bool:
     return own is not None and way in own.branches and own.branches[way].is_connected
 
 
-def _combined(present: Sequence[_PackLimits], missing: Sequence[_PackLimits]) -> dict[str, Value]:
-    """The bank has a limit if every pack that is present has it."""
+def _combined(packs: Mapping[str, _PackLimits], fresh: Collection[str]) -> dict[str, Value]:
+    """The bank has a limit if every fresh pack has it. The other packs count as missing."""
+    present = [own for name, own in packs.items() if name in fresh]
+    missing = [own for name, own in packs.items() if name not in fresh]
     sources: dict[str, Value] = {}
     for way, strictest in STRICTEST.items() if present else ():
         if all(way in own.branches for own in present):

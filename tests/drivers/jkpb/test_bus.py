@@ -10,8 +10,9 @@ from bms_modbus.drivers.simulation.pack import Pack
 from bms_modbus.link.errors import LinkError
 from tests.drivers.jbd.rig import read
 from tests.drivers.jkpb.frames import BRISK, PASSWORD, PIN, acked, drive, identity, status
-from tests.support import wait_for
+from tests.support import fast_forward, wait_for
 from tests.support.master import code_of
+from tests.support.soak import bus_of, running, until
 
 SIZES = (16, 15, 8)
 
@@ -93,7 +94,7 @@ def test_a_record_that_has_lain_about_is_not_handed_over_as_new(start_bms):
 
 def test_records_that_lay_in_the_port_during_a_stall_are_dropped(start_bms):
     async def scenario(driver, say, _):
-        driver._frame_at = time.monotonic() - 40  # as if the process had been stopped since
+        driver._awake_at = time.monotonic() - 5  # as if the process had been stopped since
         reading = asyncio.create_task(read(driver, "status", 1))
         await say(acked(status([3111] * 4)))
         await asyncio.sleep(0.6)
@@ -101,6 +102,21 @@ def test_records_that_lay_in_the_port_during_a_stall_are_dropped(start_bms):
         return (await reading).cells[0][0]
 
     assert overhearing(start_bms, scenario) == 3.222
+
+
+def test_a_master_that_pauses_is_no_stall(start_bms):
+    bms = start_bms("jkpb")
+    (battery,) = bus_of(bms, listen_only=True)
+
+    async def scenario():
+        async with running([battery]):
+            for pause in (1, 12, 24, 17, 17):
+                await asyncio.sleep(pause)
+                bms.simulator.endpoint.write(acked(status()))
+                await until(lambda: battery.snapshot.valid and battery.data_age < 0.5, 1)
+        return battery.status.outages
+
+    assert fast_forward.run(scenario()) == 0
 
 
 def test_a_line_without_a_master_is_explained(start_bms):

@@ -132,6 +132,7 @@ def test_a_low_level_that_its_own_probe_contradicts_is_a_warning(
     async def scenario(driver):
         await driver.connect()
         await read(driver, "measurements")
+        await read(driver, "status")  # and the next measurements are lost
         return active(await read(driver, "status"))
 
     alarms = {"charge_undertemperature"} if is_alarm else set()
