@@ -278,9 +278,12 @@ class Battery(Unit):
         if self._sweep:  # a pack that is offline has had its turns, and waits for none
             is_offline = self.status.link is Link.OFFLINE
             self._readings.stale_after = (self.settings if is_offline else self).stale_after
-        expire_at = self._readings.expire(now, is_cut_off=now >= self._cut_off_at())
-        if self._readings_expire_at < expire_at == math.inf:
-            self._schedule.reset()  # a silence has taken the settings too, even with no outage
+        is_cut_off = now >= self._cut_off_at()
+        expire_at = self._readings.expire(now, is_cut_off=is_cut_off)
+        # A silence takes the settings too, even with no outage. A pack that has merely waited too
+        # long for its turn must not ask for them again, which would make the others wait longer.
+        if self._readings_expire_at < expire_at == math.inf and (is_cut_off or not self._sweep):
+            self._schedule.reset()
         self._readings_expire_at = expire_at
         self._await_expiry(now)
         snapshot = self._readings.snapshot(self._schedule.is_lacking)

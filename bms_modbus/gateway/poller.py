@@ -53,6 +53,7 @@ class Poller:
         self._sink = sink
         self._sweep = sweep
         self._failing_since: float | None = None
+        self._failures = 0  # of requests in polls
         self._delays = reopen_delays()
         self._polling = asyncio.Event()
 
@@ -106,9 +107,8 @@ class Poller:
         while True:
             async with self._sweep.turn(self) if self._sweep else contextlib.nullcontext() as claim:
                 answers: dict[Request, Answer] = {}
-                if claim:
-                    claim.is_typical = requests is not None
-                if requests is None:
+                failures, is_first = self._failures, requests is None
+                if is_first:
                     answers = await self._connect()
                     due_at = time.monotonic()
                 for _ in range(2):  # a poll that is dropped does not cost the turn on a bus
@@ -120,6 +120,8 @@ class Poller:
                     answers = {}
                 else:
                     continue
+                if claim:
+                    claim.is_typical = not is_first and self._failures == failures
             if self._sweep:
                 self._sweep.dead.discard(self)
             self._channel.bus.worked_at = now = time.monotonic()
@@ -165,6 +167,7 @@ class Poller:
                 if answers and self._polling.is_set() and self._pack() == pack:
                     self._sink.polled(answers)
                 raise
+            self._failures += not answer
             if answer:
                 answers[request] = answer
             elif self._sweep and not answers:  # the others must not wait for all its timeouts

@@ -35,12 +35,13 @@ _LONGEST_DELAY = 18.0
 _MARGIN = 3.0
 # Polls that take this many times their bytes and pauses are slow, and their values last longer.
 _SLOW = 1.2
+_SWEEPS_REMEMBERED = 8
 # A bus that is slower than so many times its bytes and pauses is at fault, and its values stale.
 MOST_SLOWED = 4
 # The part of the values' lifetime after which a waiting poll goes ahead of background requests.
 _LATE = 0.65
-# Times a sweep, while trips are awaited.
-_STRETCHED = 2.1
+# Times a sweep: while trips are awaited, and the least that leaves room for background requests.
+_STRETCHED, _LEAST_STRETCHED = 2.1, 1.35
 # So many requests in a row may time out while some packs are still there.
 _TIMEOUTS_OF_A_CUT = 6
 # Where in the queue the next pack is taken from, after so many turns without an answer.
@@ -62,7 +63,7 @@ class Claim:
     kind: Literal["poll", "background", "awaited"]
     asked_at: float
     line_time: float = 0
-    is_typical: bool = True  # whether its time tells how fast the packs answer
+    is_typical: bool = True  # not for a poll that connects, or in which a request fails
 
 
 _claim: ContextVar[Claim | None] = ContextVar("claim", default=None)
@@ -106,10 +107,22 @@ class Sweep:
         self._callers = 0
         self._calm = asyncio.Event()  # clear while dead packs come back one after another
         self._calm.set()
-        self._line_times: dict[object, deque[float]] = {}  # of the last polls of each pack
+        self._started: set[object] = set()  # the packs that have had a turn
+        self._line_times: dict[object, float] = {}  # of the last typical poll of each pack
+        self._sweep_times: deque[float] = deque(maxlen=_SWEEPS_REMEMBERED * self.packs)
         self._began_at = -math.inf  # the last poll
         self._next_call_at = 0.0
         self._told_lasting = stale_after(packs[0], self)
+
+    @property
+    def _lasting(self) -> float:
+        """The shortest lifetime that the polls try to keep to while settings are read."""
+        lifetimes = (stale_after(pack, self) for pack in self._settings if self.leaves_room(pack))
+        return min(lifetimes, default=2 * self.seconds + _MARGIN)
+
+    def leaves_room(self, pack: BatterySettings) -> bool:
+        """Whether the pack's values last long enough for settings to be read between the polls."""
+        return stale_after(pack, self) >= _LEAST_STRETCHED * self.seconds
 
     def heard(self) -> None:
         self.heard_at, self.unanswered_turns = self._clock(), 0
@@ -118,11 +131,11 @@ class Sweep:
     async def turn(self, pack: object) -> AsyncIterator[Claim]:
         claim = Claim("poll", self._clock())
         async with self._call() if pack in self.dead else self._poll(claim):
-            times = self._line_times.setdefault(pack, deque(maxlen=3))
+            self._started.add(pack)
             with _as(claim):
                 yield claim
         if claim.is_typical:
-            times.append(claim.line_time)
+            self._line_times[pack] = claim.line_time
             self._measure()
 
     @contextlib.asynccontextmanager
@@ -176,35 +189,35 @@ class Sweep:
         aside = self._asides.holder
         if aside and aside.kind == "awaited" and not self.unanswered_turns:
             slot = _STRETCHED * self.seconds / (self.packs - len(self.dead))
-            lasting = min(stale_after(pack, self) for pack in self._settings)
-            begin_at = min(self._began_at + slot, claim.asked_at + lasting - _MARGIN)
+            begin_at = min(self._began_at + slot, claim.asked_at + self._lasting - _MARGIN)
             await asyncio.sleep(max(begin_at - self._clock(), 0))
 
     async def _admit(self, claim: Claim) -> None:
         """A background request waits for the first sweep and for late polls, but not for ever."""
         if claim.kind == "poll":
             return
-        lasting = max(2 * self.seconds + _MARGIN, *(pack.stale_after for pack in self._settings))
-        late = max(_LATE * lasting, lasting - _MARGIN if claim.kind == "awaited" else 0)
-        give_up_at = self._clock() + lasting
+        spare = self._lasting - _MARGIN if claim.kind == "awaited" else 0
+        late = max(_LATE * self._lasting, spare, self.seconds)
+        give_up_at = self._clock() + max(self._lasting, 2 * self.seconds)
         while self._polls.holder and (now := self._clock()) < give_up_at:
             is_late = any(now - poll.asked_at > late for poll in self._polls.waiting)
-            is_starting = claim.kind == "background" and len(self._line_times) < self.packs
+            is_starting = claim.kind == "background" and len(self._started) < self.packs
             if not (is_late or is_starting or self.unanswered_turns):
                 return
             await asyncio.sleep(_LOOK_AGAIN)
 
     def _measure(self) -> None:
-        """The least of a pack's last polls has no retry in it."""
-        each = [min(times) for times in self._line_times.values() if times]
-        taken = self.packs * sum(each) / len(each)
+        """Only the polls' own exchanges count, with their retries."""
+        each = self._line_times.values()
+        self._sweep_times.append(sum(each) + self._expected * (1 - len(each) / self.packs))
+        taken = max(self._sweep_times)
         is_slow = taken > _SLOW * self._expected
         self.seconds = min(taken, MOST_SLOWED * self._expected) if is_slow else self._expected
         first = self._settings[0]
         if (lasting := stale_after(first, self)) > self._told_lasting + 1:
             self._told_lasting = lasting
             structlog.get_logger().info(
-                f"the packs answer slowly: a sweep takes {taken:.1f} s, and values are stale after "
+                f"the packs answer slowly or lose replies: a sweep takes {taken:.1f} s, and values are stale after "
                 f"{first.poll_interval + lasting:.0f} s",
                 port=first.port,
             )

@@ -40,12 +40,11 @@ def sweep_times(batteries: Sequence[BatterySettings]) -> Iterator[str]:
             yield f"  If no pack answers at all, that takes only {cut_off:.0f} s."
         if round(slowest) > round(lasting):
             yield f"  If the log says that the packs answer slowly, it takes up to {slowest:.0f} s."
-        for pack in packs:
-            if (
-                not pack.listen_only
-                and pack.poll_interval + stale_after(pack, sweep) < sweep.seconds
-            ):
-                yield f"hint: {pack.label} would go stale within a sweep; remove its stale_after"
+        for pack in packs if not first.listen_only else ():
+            lasts = pack.poll_interval + stale_after(pack, sweep)
+            if lasts < sweep.seconds or not sweep.leaves_room(pack):
+                when = "within a sweep" if lasts < sweep.seconds else "while settings are read"
+                yield f"hint: {pack.label} would go stale {when}; remove its stale_after"
 
 
 def misfits_on_buses(batteries: Sequence[BatterySettings]) -> Iterator[FieldError]:

@@ -178,28 +178,30 @@ def test_values_last_for_two_sweeps_as_they_really_take():
     bus = sweep.Sweep(packs, lambda: now[0])
 
     async def lasting_after(*turns):
-        """Each turn has its exchanges, and a wait for those of others."""
-        for seconds in turns:
-            async with bus.turn(packs[0]):
+        """Each sweep has a turn for every pack, with its exchanges and a wait for those of others."""
+        for seconds, pack in itertools.product(turns, range(16)):
+            async with bus.turn(pack):
                 now[0] += 5
                 async with bus.bus.turn:
                     now[0] += seconds / 16
         return sweep.stale_after(packs[0], bus)
 
-    courses = [(), (6,), (6, 6), (1,), (2.2, 30, 2.2), (600,) * 3]
+    courses = [(), (2.3,), (6,), (1,) * 7, (1, 1), (600,)]
     with capture_logs() as log:
         lasting = [fast_forward.run(lasting_after(*turns)) for turns in courses]
-    assert lasting == pytest.approx([7.1, 15, 15, 7.1, 7.1, 3 + 8 * 2.04], abs=0.1)
-    assert "a sweep takes 6.0 s, and values are stale after 16 s" in log[0]["event"]
+    assert lasting == pytest.approx([7.1, 7.1, 15, 15, 7.1, 3 + 8 * 2.04], abs=0.1)
+    assert "the packs answer slowly" in log[0]["event"]
     assert sweep.stale_after(BatterySettings(port="COM1", driver="jkpb", stale_after=2), bus) == 2
 
 
 def test_check_prints_the_time_of_a_sweep(settings):
     packs = [{"port": "/dev/ttyUSB0", "driver": "jkpb", "address": n} for n in range(16)]
     packs[3] |= {"stale_after": 0.5}
+    packs[4] |= {"stale_after": 2.5}
     told = cli("check", settings(*packs)).stdout
     assert re.search(r"16 jkpb packs at 115200 baud; a sweep takes 2\.0 s.* after 8 s", told)
     assert "battery-4 would go stale within a sweep" in told
+    assert "battery-5 would go stale while settings are read" in told
 
 
 @pytest.mark.parametrize(

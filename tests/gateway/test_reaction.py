@@ -65,3 +65,15 @@ def test_values_are_as_old_as_check_says_and_dead_neighbours_are_no_cut_wire(rac
             assert [not pack.snapshot.valid for pack in site.packs].count(True) == len(dying)
 
     fast_forward.run(scenario())
+
+
+def test_a_short_stale_after_delays_the_trips_but_the_limits_never_go_without_them(tmp_path):
+    site = Site(tmp_path, "pace", packs=12, options={}, stale_after=10)
+
+    async def scenario():
+        site.boards[-1].set(i_charge_max=20.0)
+        async with site:
+            await until(lambda: all(site.on_can()), 600)
+            assert site.on_can()[0] == 12 * 18
+
+    fast_forward.run(scenario())
