@@ -1,36 +1,21 @@
-"""The limits of a battery at run time: they are saved for the next start, and explained.
+"""The limits of a battery at run time: what they remember from the last run, and what they log."""
 
-A change that holds a limit down is saved at once, so that a power cut cannot lose it. Any other
-change can wait, which spares an SD card: what is then out of date in the file is too strict. Only
-where changes never cease, as with a loose probe, does each save wait for up to a minute.
-"""
-
-import asyncio
-import math
-import time
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from structlog.typing import FilteringBoundLogger
 
-from bms_modbus.battery.limits.facts import TRIPS, in_words, is_probe
-from bms_modbus.battery.limits.limit import currents_in
+from bms_modbus.battery.limits.facts import in_words, is_probe
 from bms_modbus.battery.limits.limiter import Limiter
 from bms_modbus.battery.snapshot import Snapshot, Value
-from bms_modbus.gateway.limit_file import LimitFile, Remembered
+from bms_modbus.gateway.limit_file import LimitFile, Remembered, Saver
 from bms_modbus.gateway.settings import BatterySettings
 from bms_modbus.gateway.unit import HOW_TO_RELEASE
 from bms_modbus.throttle import Throttle
 
 # Seconds for which the limits wait for a BMS's trips, for each pack that shares its bus.
 _TRIP_PATIENCE = 10.0
-_SAVE_SECONDS = 300.0
-_RETRY_SECONDS = 1.0
-# A limit that has fallen below this part of its highest value since the last save is saved.
-_FALLEN = 0.9
-# After so many saves in quick succession, there is one in so many seconds. Half of them are kept
-# for the most urgent changes.
-_BURST, _SUSTAINED_SECONDS = 30, 60.0
 
 
 class BatteryLimits:
@@ -43,9 +28,9 @@ class BatteryLimits:
     ) -> None:
         """Its own file lies beside `state_file`, which has the estimates."""
         self._log, self._throttle = log, Throttle()
-        self._file = LimitFile(_beside(state_file)) if state_file else None
+        file = LimitFile(_beside(state_file)) if state_file else None
         self._blank = Remembered(settings.driver, settings.bus_address)
-        saved = self._load()
+        saved = self._load(file)
         self.capacity, self.shares = saved.capacity_ah, dict(saved.shares)
         self.limiter = Limiter(
             settings.policy,
@@ -57,11 +42,7 @@ class BatteryLimits:
         self._told_lost: set[str] = set()
         self._has_told_of_silence = False
         self.has_lost_probe = False  # by the last valid snapshot
-        self._saved_at, self._saved_outline = -math.inf, self._outline()
-        self._highest: dict[str, float] = {}
-        self._saved_shares = dict(self.shares)
-        self._rested_at = -math.inf  # when a whole burst of saves will be allowed again
-        self._retry: asyncio.TimerHandle | None = None
+        self._saver = Saver(file, self._present) if file else None
 
     @property
     def expected(self) -> bool:
@@ -114,44 +95,15 @@ class BatteryLimits:
         return bool(released) or is_whole
 
     def save_if_due(self, now: float) -> None:
-        if not (self._file and self.limiter.has_limits):
-            return
-        amps, outline = currents_in(self.limiter.standing), self._outline()
-        self._highest = {way: max(own, self._highest.get(way, 0)) for way, own in amps.items()}
-        fallen = [own for way, own in amps.items() if own < _FALLEN * self._highest[way]]
-        has_grown = any(
-            own * _FALLEN > self._saved_shares.get(k, 0) for k, own in self.shares.items()
-        )
-        is_urgent = outline != self._saved_outline or 0 in fallen or self._file.failing
-        is_due = bool(amps) and now - self._saved_at >= _SAVE_SECONDS
-        if not (is_urgent or fallen or has_grown or is_due):
-            return
-        burst = _BURST if is_urgent else _BURST / 2
-        if self._rested_at - now < burst * _SUSTAINED_SECONDS and self._file.save(
-            self._remembered()
-        ):
-            self._saved_at, self._saved_outline = now, outline
-            self._highest, self._saved_shares = amps, dict(self.shares)
-            self._rested_at = max(self._rested_at, now) + _SUSTAINED_SECONDS
-        # The save may have to wait or may fail, and a battery that is offline brings no new look.
-        if not self._retry:
-            self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._again)
+        if self._saver and self.expected:
+            self._saver.save_if_due(now)
 
     def close(self) -> None:
-        if self._retry:
-            self._retry.cancel()
-        if self._file and (self.limiter.has_limits or self._saved_at > -math.inf):
-            self._file.close(self._remembered())
+        if self._saver:
+            self._saver.close()
 
-    def _again(self) -> None:
-        if self._file and self._file.is_writing:
-            self._retry = asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._again)
-        else:
-            self._retry = None
-            self.save_if_due(time.monotonic())
-
-    def _load(self) -> Remembered:
-        saved = (self._file.load() if self._file else None) or self._blank
+    def _load(self, file: LimitFile | None) -> Remembered:
+        saved = (file.load() if file else None) or self._blank
         if (saved.driver, saved.address) == (self._blank.driver, self._blank.address):
             return saved
         self._log.warning(
@@ -159,20 +111,10 @@ class BatteryLimits:
         )
         return self._blank
 
-    def _outline(self) -> object:
-        """The part of what is known that changes seldom, and is saved whenever it does."""
-        memory = self.limiter.memory
-        trips = {name: value for name, value in memory.facts.items() if name in TRIPS}
-        names = set(memory.facts), set(self.limiter.knowledge.held)
-        return names, trips, memory.awaits_trips, memory.tells_limits
-
-    def _remembered(self) -> Remembered:
-        return replace(
-            self._blank,
-            limits=self.limiter.memory,
-            capacity_ah=self.capacity,
-            shares=dict(self.shares),
-        )
+    def _present(self) -> tuple[Remembered, Collection[str]]:
+        memory, shares = self.limiter.memory, dict(self.shares)
+        state = replace(self._blank, limits=memory, capacity_ah=self.capacity, shares=shares)
+        return state, self.limiter.knowledge.held
 
 
 def _beside(state_file: Path) -> Path:

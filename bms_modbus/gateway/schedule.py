@@ -69,9 +69,8 @@ class Schedule:
 
     def is_untold(self, request: Request) -> bool:
         """Whether the board is taken to lack the request, or a part of it."""
-        return self._partial.get(request, 0) >= _PARTIAL_ANSWERS_OF_A_TRIAL or self.is_lacking(
-            request
-        )
+        stays_partial = self._partial.get(request, 0) >= _PARTIAL_ANSWERS_OF_A_TRIAL
+        return stays_partial or self.is_lacking(request)
 
     def is_lacking(self, request: Request) -> bool:
         """Whether the board is taken to lack the request, whose values are then not stale."""
@@ -111,11 +110,12 @@ class Schedule:
     def _is_due(self, request: Request, now: float) -> bool:
         failing = self._failing.get(request)
         if failing and self._is_on_trial(request):
-            return now - failing.at >= min(1 << failing.count - 1, _LONGEST_TRIAL_DELAY)
+            delay: float = min(2 ** (failing.count - 1), _LONGEST_TRIAL_DELAY)
+            return now - failing.at >= delay
         if failing and (failing.count >= _FAILURES_BEFORE_BACK_OFF or request.background):
             return now - failing.at >= request.retry_after
         if in_a_row := self._partial.get(request):
-            delay = min(_FIRST_PARTIAL_DELAY << in_a_row - 1, request.interval)
+            delay = min(_FIRST_PARTIAL_DELAY * 2 ** (in_a_row - 1), request.interval)
             return now - self._answered_at.get(request, -math.inf) >= delay
         if not request.interval:
             return True

@@ -217,8 +217,8 @@ class Sweep:
         if (lasting := stale_after(first, self)) > self._told_lasting + 1:
             self._told_lasting = lasting
             structlog.get_logger().info(
-                f"the packs answer slowly or lose replies: a sweep takes {taken:.1f} s, and values are stale after "
-                f"{first.poll_interval + lasting:.0f} s",
+                f"the packs answer slowly or lose replies: a sweep takes {taken:.1f} s, and values "
+                f"are stale after {first.poll_interval + lasting:.0f} s",
                 port=first.port,
             )
 

@@ -178,7 +178,7 @@ def test_values_last_for_two_sweeps_as_they_really_take():
     bus = sweep.Sweep(packs, lambda: now[0])
 
     async def lasting_after(*turns):
-        """Each sweep has a turn for every pack, with its exchanges and a wait for those of others."""
+        """Each sweep has a turn for every pack, which also waits for the exchanges of others."""
         for seconds, pack in itertools.product(turns, range(16)):
             async with bus.turn(pack):
                 now[0] += 5

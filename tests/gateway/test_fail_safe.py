@@ -490,3 +490,18 @@ def test_a_save_that_fails_is_tried_again_while_the_pack_is_offline(tmp_path):
         assert '"c_probe_1":-3' in (tmp_path / "gateway-unit1.limits.json").read_text()
 
     run(site, scenario)
+
+
+def test_a_pack_whose_own_limits_are_lost_counts_as_missing_also_on_can(tmp_path):
+    site = Site(tmp_path, "pylon", packs=2, may_miss=1, grace=30)
+
+    async def scenario(_, pack):
+        await site.settled()
+        pack.muted = {"limits"}
+        await asyncio.sleep(20)
+        assert (currents(site.packs[1]), currents(site.bank)) == ((0, 0), (50, 50))
+        assert site.on_can() == (50, 50)
+        pack.is_off = True
+        assert await course(site.on_can, 20) == [(50, 50)]
+
+    run(site, scenario)

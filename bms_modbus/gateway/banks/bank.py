@@ -95,7 +95,7 @@ class Bank(Unit):
 
     @property
     def allowed_limits(self) -> Mapping[str, Value]:
-        return self._limits.allowed(self._missing)
+        return self._limits.allowed()
 
     @property
     def last_known(self) -> str:

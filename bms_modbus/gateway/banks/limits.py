@@ -28,28 +28,29 @@ class BankLimits:
         # Of each pack that has any, as they were when it last changed.
         self._standing: dict[str, _PackLimits] = {}
         self._fresh: set[str] = set()  # the packs whose standing limits are being served
+        self._last_served = self._fresh.copy()  # those, when there were last enough of them
         self._without_limits: set[str] = set()
         self._measured_at: dict[str, float | None] = {}
         self._meters = {"charge": ShareMeter(1), "discharge": ShareMeter(-1)}
         for pack in packs:
             self._keep_standing(pack.name, self._limits_of(pack, pack.standing_limits))
 
+    @property
+    def _has_enough_packs(self) -> bool:
+        return len(self._packs) - len(self._fresh) <= self._may_miss
+
     def served(self, *, is_served: bool) -> Mapping[str, Value | None]:
         """None is stale. A pack whose own limits are stale counts as missing here."""
         if self._without_limits or not any(p.limits.expected for p in self._packs.values()):
             return {}
-        if not is_served or len(self._packs) - len(self._fresh) > self._may_miss:
+        if not (is_served and self._has_enough_packs):
             return STALE_LIMITS
         return _combined(self._standing, self._fresh)
 
-    def allowed(self, missing: Collection[str]) -> Mapping[str, Value]:
-        """Also during an outage. `missing` are the packs that were so before it."""
-        each = {
-            name: self._limits_of(pack, pack.allowed_limits) for name, pack in self._packs.items()
-        }
-        return _combined(
-            {name: own for name, own in each.items() if any(own)}, each.keys() - missing
-        )
+    def allowed(self) -> Mapping[str, Value]:
+        """Also during an outage, in which only the packs that were so before it are missing."""
+        each = ((name, self._limits_of(p, p.allowed_limits)) for name, p in self._packs.items())
+        return _combined({name: own for name, own in each if any(own)}, self._last_served)
 
     def held_packs(self) -> list[str]:
         """The missing packs whose last limits still count."""
@@ -68,9 +69,13 @@ class BankLimits:
         self._keep_standing(pack.name, own)
         if is_fresh:
             self._fresh.add(pack.name)
-            (self._without_limits.discard if any(own) else self._without_limits.add)(pack.name)
+            self._without_limits.discard(pack.name)
+            if not any(own):
+                self._without_limits.add(pack.name)
         else:
             self._fresh.discard(pack.name)
+        if self._has_enough_packs:
+            self._last_served = self._fresh.copy()
         self._measure(pack, now, is_fresh=is_fresh)
         return carried
 
@@ -97,9 +102,8 @@ class BankLimits:
             branches = self._branches(way)
             for name, share in meter.shares(branches, now).items():
                 if share != branches[name].measured_share:
-                    self._standing[name].branches[way] = branches[name]._replace(
-                        measured_share=share
-                    )
+                    measured = branches[name]._replace(measured_share=share)
+                    self._standing[name].branches[way] = measured
                     self._packs[name].limits.keep_share(self._share_key(way), share)
 
     def _branches(self, way: str) -> dict[str, Branch]:
