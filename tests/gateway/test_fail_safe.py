@@ -9,6 +9,7 @@ import pytest
 from bms_modbus.drivers import driver_names
 from bms_modbus.web.last_seen import LastSeen
 from bms_modbus.web.views.overview import overview
+from tests.drivers.ascii_frames import rig as ascii_frames
 from tests.support import fast_forward
 from tests.support.site import DEAD, Site, charging, course, currents, write_coil_500
 from tests.support.soak import until
@@ -503,5 +504,18 @@ def test_a_pack_whose_own_limits_are_lost_counts_as_missing_also_on_can(tmp_path
         assert site.on_can() == (50, 50)
         pack.is_off = True
         assert await course(site.on_can, 20) == [(50, 50)]
+
+    run(site, scenario)
+
+
+def test_protection_bit_7_of_a_pace_stops_only_the_charge(tmp_path):
+    site = Site(tmp_path, "pace")
+    # Three levels, then the bit in the first byte of flags. Both MOSFETs conduct.
+    reply = ascii_frames.frame(0x25, 1, 0, ascii_frames.status([0, 0, 0, 0x80, 0, 6, *[0] * 6]))
+
+    async def scenario(_):
+        site.lines[0].intercept(lambda kind, _, answer: reply if kind == "status" else answer())
+        await site.settled()
+        assert currents(site.packs[0]) == (0, 100)
 
     run(site, scenario)
