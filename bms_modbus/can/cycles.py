@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from bms_modbus.battery.limits.limit import STRICTEST, Limit, Rule, sources_of
+from bms_modbus.battery.limits.limit import STRICTEST, Limit, Rule, currents_in, sources_of
 from bms_modbus.battery.snapshot import Value
 from bms_modbus.can.profile import Frame, Packet, Profile, Signal, StandIn
 from bms_modbus.registers.coding import is_set
@@ -82,16 +82,14 @@ class Cycles:
 
     def _kept_limits(self, allowed: Mapping[str, Value]) -> dict[str, Value]:
         """The limits that were sent last, or the allowed ones where those are stricter."""
-        sent, kept = self._fresh.known, dict[str, Value]()
+        sent, most = self._fresh.known, currents_in(allowed)
+        kept: dict[str, Value] = {}
+        for way, amps in currents_in(sent).items():
+            kept |= sources_of(way, Limit(min(amps, most.get(way, amps)), Rule.LAST_KNOWN))
         for way, strictest in STRICTEST.items():
-            amps, volts = f"limit.{way}_current", f"limit.{way}_voltage"
-            if amps in sent:
-                least = min(float(each[amps]) for each in (sent, allowed) if amps in each)
-                kept |= sources_of(way, Limit(least, Rule.LAST_KNOWN))
-            if volts in sent:
-                kept[volts] = strictest(
-                    float(each[volts]) for each in (sent, allowed) if volts in each
-                )
+            if (source := f"limit.{way}_voltage") in sent:
+                both = sent[source], allowed.get(source, sent[source])
+                kept[source] = strictest(map(float, both))
         return kept
 
     def _packets(self, frames: Sequence[Frame], values: Values) -> list[Packet]:
@@ -150,9 +148,9 @@ class Cycles:
 def _higher_currents(kept: Mapping[str, Value], served: Mapping[str, Value]) -> dict[str, Value]:
     """The sources of those kept current limits that the served ones have not yet reached."""
     higher: dict[str, Value] = {}
-    for way in STRICTEST:
-        amps = float(kept.get(f"limit.{way}_current", 0))
-        if amps > float(served.get(f"limit.{way}_current", math.inf)):
+    reached = currents_in(served)
+    for way, amps in currents_in(kept).items():
+        if amps > reached.get(way, math.inf):
             higher |= sources_of(way, Limit(amps, Rule.LAST_KNOWN))
     return higher
 

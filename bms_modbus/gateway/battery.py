@@ -139,7 +139,7 @@ class Battery(Unit):
 
     @property
     def standing_limits(self) -> Mapping[str, Value]:
-        """What a bank counts it with, also while it is missing."""
+        """The limits that a bank uses for this pack, also while the pack is missing."""
         return self.limits.limiter.standing
 
     @property
@@ -199,8 +199,7 @@ class Battery(Unit):
         self._publish()
 
     def is_awaited(self, request: Request) -> bool:
-        is_waiting = self.limits.expected and self.limits.limiter.memory.awaits_trips
-        return is_waiting and _may_restrain(request)
+        return self.limits.expected and self.limits.limiter.lacks_trips and _may_restrain(request)
 
     def read_back(self, request: Request, reading: Reading) -> None:
         answer = Answer(reading, self.channel.sent_at)
@@ -275,17 +274,7 @@ class Battery(Unit):
 
     def _publish(self, estimate_at: float | None = None) -> None:
         now = time.monotonic()
-        if self._sweep:  # a pack that is offline has had its turns, and waits for none
-            is_offline = self.status.link is Link.OFFLINE
-            self._readings.stale_after = (self.settings if is_offline else self).stale_after
-        is_cut_off = now >= self._cut_off_at()
-        expire_at = self._readings.expire(now, is_cut_off=is_cut_off)
-        # A silence takes the settings too, even with no outage. A pack that has merely waited too
-        # long for its turn must not ask for them again, which would make the others wait longer.
-        if self._readings_expire_at < expire_at == math.inf and (is_cut_off or not self._sweep):
-            self._schedule.reset()
-        self._readings_expire_at = expire_at
-        self._await_expiry(now)
+        self._drop_stale_readings(now)
         snapshot = self._readings.snapshot(self._schedule.is_lacking)
         self.snapshot = snapshot = self._watch_hardware(snapshot)
         if not snapshot.stale & Part.EVENTS:
@@ -304,6 +293,19 @@ class Battery(Unit):
         self.status_changed()
         self.limits.save_if_due(now)
 
+    def _drop_stale_readings(self, now: float) -> None:
+        if self._sweep:  # a pack that is offline has had its turns, and waits for none
+            is_offline = self.status.link is Link.OFFLINE
+            self._readings.stale_after = (self.settings if is_offline else self).stale_after
+        is_cut_off = now >= self._cut_off_at()
+        expire_at = self._readings.expire(now, is_cut_off=is_cut_off)
+        # A silence takes the settings too, even with no outage. A pack that has merely waited too
+        # long for its turn must not ask for them again, which would make the others wait longer.
+        if self._readings_expire_at < expire_at == math.inf and (is_cut_off or not self._sweep):
+            self._schedule.reset()
+        self._readings_expire_at = expire_at
+        self._await_expiry(now)
+
     def _cut_off_at(self) -> float:
         """When its bus will have been silent for so long that the wire counts as cut."""
         return self._sweep.heard_at + self._bus_patience if self._sweep else math.inf
@@ -318,7 +320,7 @@ class Battery(Unit):
             self._expiry = asyncio.get_running_loop().call_later(delay, self._on_expiry)
 
     def _on_expiry(self) -> None:
-        """Mostly another pack of the bus has answered meanwhile, and nothing has changed."""
+        """If another pack of the bus has answered meanwhile, the timer only has to be set again."""
         if (now := time.monotonic()) < min(self._readings_expire_at, self._cut_off_at()):
             self._await_expiry(now)
         else:

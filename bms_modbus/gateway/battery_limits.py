@@ -46,14 +46,15 @@ class BatteryLimits:
 
     @property
     def expected(self) -> bool:
+        """Whether the battery has limits, or may yet turn out to have them."""
         return self.limiter.has_limits
 
     def is_connected(self, way: str) -> bool:
-        """Unless the BMS says, or said last, that its switch is open."""
+        """A pack counts as connected unless its BMS last said that the switch is open."""
         return bool(self.limiter.knowledge.facts.get(f"{way}_switch", True))
 
     def keep_share(self, key: str, share: float) -> None:
-        """Which share of a bank's current the pack takes. 0 is no more than its capacity gives."""
+        """Remember the pack's measured share of a bank's current. A share of 0 removes it."""
         if share:
             self.shares[key] = share
         else:

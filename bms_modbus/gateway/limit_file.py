@@ -21,7 +21,7 @@ from bms_modbus.files.state_file import StateFile
 
 _SAVE_SECONDS = 300.0
 _RETRY_SECONDS = 1.0
-# A change to less than this part of a limit is saved, as is such a growth of a share.
+# A limit is saved once it falls below this fraction, and a share once it grows by as much.
 _FALLEN = 0.9
 # After so many saves in quick succession, there is one in so many seconds. Half of them are kept
 # for the most urgent changes.

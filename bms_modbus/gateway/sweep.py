@@ -196,9 +196,10 @@ class Sweep:
         """A background request waits for the first sweep and for late polls, but not for ever."""
         if claim.kind == "poll":
             return
-        spare = self._lasting - _MARGIN if claim.kind == "awaited" else 0
-        late = max(_LATE * self._lasting, spare, self.seconds)
-        give_up_at = self._clock() + max(self._lasting, 2 * self.seconds)
+        lasting = self._lasting
+        spare = lasting - _MARGIN if claim.kind == "awaited" else 0
+        late = max(_LATE * lasting, spare, self.seconds)
+        give_up_at = self._clock() + max(lasting, 2 * self.seconds)
         while self._polls.holder and (now := self._clock()) < give_up_at:
             is_late = any(now - poll.asked_at > late for poll in self._polls.waiting)
             is_starting = claim.kind == "background" and len(self._started) < self.packs

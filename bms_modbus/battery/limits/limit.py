@@ -80,7 +80,7 @@ class Verdict(NamedTuple):
 
 
 def sources_of(way: str, limit: Limit) -> dict[str, Value]:
-    """Of the current that way, "charge" or "discharge"."""
+    """The sources of the current limit in one direction, "charge" or "discharge"."""
     # Down to the step of SunSpec and of inverters, so that all outputs show the same.
     amps = math.floor(limit.amps * 10 + 1e-6) / 10
     return {

@@ -57,7 +57,7 @@ class Limiter:
         """A BMS that has never told its trips is taken to have none after `patience` seconds."""
         memory = memory or LimitMemory()
         self.knowledge = Knowledge(wiring, memory.facts)
-        self.allowed: Mapping[str, Value] = {}
+        self._verdict: Verdict | None = None  # the latest, while anything is known
         self.standing: Mapping[str, Value] = {}
         self.awaits_trips, self.gave_up = memory.awaits_trips, False
         self._policy, self._patience = policy, patience
@@ -75,11 +75,18 @@ class Limiter:
         return bool(self._policy) or self._tells_limits or is_open
 
     @property
+    def lacks_trips(self) -> bool:
+        """Whether the trips have yet to be read, even if the limits no longer wait for them."""
+        return self.awaits_trips or self.gave_up
+
+    @property
+    def allowed(self) -> Mapping[str, Value]:
+        return self._verdict.sources() if self._verdict else {}
+
+    @property
     def memory(self) -> LimitMemory:
-        awaits_trips = self.awaits_trips or self.gave_up
-        return LimitMemory(
-            self.knowledge.facts, awaits_trips, self._tells_limits, self._standing_ramps.amps
-        )
+        amps = self._standing_ramps.amps
+        return LimitMemory(self.knowledge.facts, self.lacks_trips, self._tells_limits, amps)
 
     @property
     def lost(self) -> Facts:
@@ -117,15 +124,15 @@ class Limiter:
         self._valid_since = None if is_queued else self._valid_since
         self._wait_for_trips(snapshot, now, has_trips=has_trips or not self._policy)
         if not self.has_limits:
-            self.allowed = self.standing = {}
+            self._verdict, self.standing = None, {}
             return {}
 
         verdict, held = self._judge(snapshot), self.knowledge.held
         lacks_variables = snapshot.stale & Part.DATA and not VARIABLES.isdisjoint(held)
         lacks_own_limits = not tells_limits and (self._tells_limits or not self._policy)
-        # Of a battery that has never answered, or was released, nothing is known.
+        # Only trips are left of a battery that was released, and nothing if it never answered.
         is_known = not TRIPS.issuperset(self.knowledge.facts)
-        self.allowed = verdict.sources() if is_known else {}
+        self._verdict = verdict if is_known else None
         if self._is_valid and not (lacks_variables or lacks_own_limits):
             awaits_trips = self.awaits_trips and bool(self._policy)
             self.standing = self._served_ramps.follow(verdict, now, awaits_trips=awaits_trips)
@@ -161,7 +168,7 @@ class Limiter:
         return Ramps(self._policy.hold, self._policy.ramp) if self._policy else Ramps(0, 0)
 
     def _wait_for_trips(self, snapshot: Snapshot, now: float, *, has_trips: bool) -> None:
-        """The wait is also for the BMS's variables, among which are its own limits."""
+        """The limits also wait for the BMS's variables, which include its own limits."""
         is_unread = bool(snapshot.stale & Part.DATA) or not has_trips
         self.gave_up &= is_unread
         if not (self.awaits_trips and self._is_valid):
@@ -182,8 +189,8 @@ class Limiter:
             for way, without in rules.judge(self._policy, {**trips, **fresh}).allowances.items():
                 own = verdict.allowances[way]
                 verdict.allowances[way] = own._replace(
-                    most=_blamed(own.most, without.most),
-                    release=_blamed(own.release, without.release),
+                    most=_with_cause(own.most, without.most),
+                    release=_with_cause(own.release, without.release),
                 )
         return verdict
 
@@ -195,6 +202,6 @@ class Limiter:
         return self._standing_ramps.follow(verdict, now)
 
 
-def _blamed(limit: Limit, without_held_facts: Limit) -> Limit:
+def _with_cause(limit: Limit, without_held_facts: Limit) -> Limit:
     is_held_down = limit.amps < without_held_facts.amps
     return Limit(limit.amps, Rule.LAST_KNOWN) if is_held_down else without_held_facts

@@ -132,7 +132,7 @@ def _temperatures(raw: Mapping[str, int]) -> dict[str, float]:
 def _lacks_last_probes(raw: Mapping[str, int]) -> bool:
     """Firmware 11 sends 0 for both. So does a board that has them, as a frost sets in."""
     is_cold = min(abs(raw["c_probe_1"]), abs(raw["c_probe_2"])) <= _NEAR_FREEZING
-    # It sends 0 for the repeated temperature too, which a MOSFET that passes 0 °C must not confirm.
+    # Firmware 11 also sends 0 as the repeated MOSFET temperature, so a match at 0 °C proves little.
     is_telling = raw["c_mosfet"] != 0 or raw["c_probe_1"] == raw["c_probe_2"] == 0
     could_be_true = is_cold and is_telling and raw["c_mosfet_again"] == raw["c_mosfet"]
     return raw["c_probe_3"] == raw["c_probe_4"] == 0 and not could_be_true

@@ -25,7 +25,7 @@ class BankLimits:
     def __init__(self, name: str, packs: Sequence[Battery], may_miss: int) -> None:
         self._name, self._packs = name, {pack.name: pack for pack in packs}
         self._may_miss = may_miss
-        # Of each pack that has any, as they were when it last changed.
+        # The standing limits of each pack that has any, as they were when it last changed.
         self._standing: dict[str, _PackLimits] = {}
         self._fresh: set[str] = set()  # the packs whose standing limits are being served
         self._last_served = self._fresh.copy()  # those, when there were last enough of them
@@ -48,7 +48,7 @@ class BankLimits:
         return _combined(self._standing, self._fresh)
 
     def allowed(self) -> Mapping[str, Value]:
-        """Also during an outage, in which only the packs that were so before it are missing."""
+        """The limits with no hold or ramp. An outage does not make further packs missing here."""
         each = ((name, self._limits_of(p, p.allowed_limits)) for name, p in self._packs.items())
         return _combined({name: own for name, own in each if any(own)}, self._last_served)
 
@@ -107,7 +107,7 @@ class BankLimits:
                     self._packs[name].limits.keep_share(self._share_key(way), share)
 
     def _branches(self, way: str) -> dict[str, Branch]:
-        """Those of the fresh packs."""
+        """The branches of the fresh packs in one direction."""
         fresh = ((name, own) for name, own in self._standing.items() if name in self._fresh)
         return {name: own.branches[way] for name, own in fresh if way in own.branches}
 
